@@ -1,0 +1,1 @@
+//! Microkit domain runtime, sDDF queues and config sections.

@@ -1,0 +1,1 @@
+//! Verifies, compiles and links Pancake drivers from build.rs.

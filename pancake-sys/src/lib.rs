@@ -1,0 +1,1 @@
+//! What a Rust crate needs to host a Pancake module.

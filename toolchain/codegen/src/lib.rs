@@ -1,0 +1,1 @@
+//! Pancake back ends: optimised AArch64 objects and portable C.

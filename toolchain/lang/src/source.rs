@@ -1,0 +1,153 @@
+//! Source files and positions in them.
+
+use std::path::PathBuf;
+
+/// A file in a [`SourceMap`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct FileId(pub u32);
+
+/// A macro expansion in a [`SourceMap`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ExpansionId(pub u32);
+
+/// A range of bytes in a file. Text that a macro produced points at the macro's use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Span {
+    /// The file.
+    pub file: FileId,
+    /// Offset of the first byte in [`SourceFile::text`].
+    pub start: u32,
+    /// Offset past the last byte.
+    pub end: u32,
+    /// The innermost expansion that produced the text.
+    pub expansion: Option<ExpansionId>,
+}
+
+impl Span {
+    /// A span that no macro produced.
+    pub fn new(file: FileId, start: u32, end: u32) -> Self {
+        Self {
+            file,
+            start,
+            end,
+            expansion: None,
+        }
+    }
+
+    /// From the start of `self` to the end of `other`, or `self` where they lie in different files.
+    pub fn to(self, other: Span) -> Span {
+        if self.file != other.file {
+            return self;
+        }
+        Span {
+            start: self.start.min(other.start),
+            end: self.end.max(other.end),
+            ..self
+        }
+    }
+}
+
+/// One use of a macro.
+#[derive(Clone, Debug)]
+pub struct Expansion {
+    /// The macro's name.
+    pub name: String,
+    /// Its `#define`.
+    pub definition: Span,
+    /// The expansion in which this one happened.
+    pub parent: Option<ExpansionId>,
+}
+
+/// A decoded file.
+#[derive(Clone, Debug)]
+pub struct SourceFile {
+    /// The path as the user spelt it.
+    pub path: PathBuf,
+    /// UTF-8 with `\n` line ends and no byte-order mark.
+    pub text: String,
+    line_starts: Vec<u32>,
+}
+
+/// A line and a column in characters, both counted from 1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Position {
+    /// The line.
+    pub line: u32,
+    /// The column.
+    pub column: u32,
+}
+
+impl SourceFile {
+    /// Where a byte offset lies.
+    pub fn position(&self, offset: u32) -> Position {
+        let line = self.line_starts.partition_point(|&start| start <= offset);
+        let before = self
+            .text
+            .get(self.line_starts[line - 1] as usize..offset as usize);
+        let column = before.map_or(0, |text| text.chars().count()) + 1;
+        Position {
+            line: line as u32,
+            column: column as u32,
+        }
+    }
+}
+
+/// Every file that was read, and every macro expansion in them.
+#[derive(Clone, Debug, Default)]
+pub struct SourceMap {
+    files: Vec<SourceFile>,
+    expansions: Vec<Expansion>,
+}
+
+impl SourceMap {
+    /// Adds text that is already decoded.
+    pub fn add(&mut self, path: impl Into<PathBuf>, text: String) -> FileId {
+        let after_newlines = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
+        let line_starts = std::iter::once(0).chain(after_newlines).collect();
+        self.files.push(SourceFile {
+            path: path.into(),
+            text,
+            line_starts,
+        });
+        FileId(self.files.len() as u32 - 1)
+    }
+
+    /// Records a macro expansion.
+    pub fn add_expansion(&mut self, expansion: Expansion) -> ExpansionId {
+        self.expansions.push(expansion);
+        ExpansionId(self.expansions.len() as u32 - 1)
+    }
+
+    /// The files, in the order in which they were read.
+    pub fn files(&self) -> &[SourceFile] {
+        &self.files
+    }
+
+    /// One file.
+    pub fn file(&self, id: FileId) -> &SourceFile {
+        &self.files[id.0 as usize]
+    }
+
+    /// One expansion.
+    pub fn expansion(&self, id: ExpansionId) -> &Expansion {
+        &self.expansions[id.0 as usize]
+    }
+
+    /// Where a span starts.
+    pub fn position(&self, span: Span) -> Position {
+        self.file(span.file).position(span.start)
+    }
+
+    /// The text under a span.
+    pub fn text(&self, span: Span) -> &str {
+        let text = &self.file(span.file).text;
+        text.get(span.start as usize..span.end as usize)
+            .unwrap_or("")
+    }
+
+    /// `file:line:column`.
+    pub fn location(&self, span: Span) -> String {
+        let Position { line, column } = self.position(span);
+        format!("{}:{line}:{column}", self.file(span.file).path.display())
+    }
+}

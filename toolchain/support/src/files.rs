@@ -1,0 +1,57 @@
+//! Writing files whole or not at all, and hashing them.
+
+use sha2::{Digest, Sha256};
+use std::io::{self, Write};
+use std::path::Path;
+
+/// Replaces a file in one step, creating its folder. A file that already holds `contents` is
+/// left alone, so that nothing rebuilds because of it. Errors name the path.
+pub fn write_atomically(path: &Path, contents: impl AsRef<[u8]>) -> io::Result<()> {
+    replace(path, contents.as_ref()).map_err(|error| {
+        io::Error::new(
+            error.kind(),
+            format!("cannot write {}: {error}", path.display()),
+        )
+    })
+}
+
+fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
+    if let Ok(existing) = std::fs::metadata(path) {
+        // Renaming over `/dev/null` or a pipe would destroy it.
+        if !existing.is_file() {
+            return std::fs::write(path, contents);
+        }
+        if std::fs::read(path).is_ok_and(|old| old == contents) {
+            return Ok(());
+        }
+    }
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty());
+    let folder = folder.unwrap_or(Path::new("."));
+    std::fs::create_dir_all(folder)?;
+    let mut file =
+        tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
+    file.write_all(contents)?;
+    file.persist(path)?;
+    Ok(())
+}
+
+/// Removes a file that may not exist. Errors name the path.
+pub fn remove_if_present(path: &Path) -> io::Result<()> {
+    match std::fs::symlink_metadata(path) {
+        Ok(existing) if existing.is_file() || existing.is_symlink() => std::fs::remove_file(path)
+            .map_err(|error| {
+                io::Error::new(
+                    error.kind(),
+                    format!("cannot remove {}: {error}", path.display()),
+                )
+            }),
+        _ => Ok(()),
+    }
+}
+
+/// The SHA-256 of some bytes, in lower-case hex.
+pub fn sha256(bytes: impl AsRef<[u8]>) -> String {
+    format!("{:x}", Sha256::digest(bytes))
+}

@@ -1,0 +1,141 @@
+//! Where the external tools are. Nothing here installs them: `cargo pancake setup` does.
+
+use crate::env;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// The pinned ViperServer, which contains Silicon.
+pub const VIPER_VERSION: &str = "3.1.0";
+/// The SHA-256 of its jar.
+pub const VIPER_JAR_SHA256: &str =
+    "267977e2a757f0bbc6153bd953314c6a8d2ba908dd59db1001f6d313f9193dc2";
+/// The pinned Z3. Older ones stall on division by constants.
+pub const Z3_VERSION: &str = "4.16.0";
+
+/// A tool that could not be found.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct MissingTool {
+    /// What is missing.
+    pub tool: &'static str,
+    /// The variable that names it.
+    pub variable: &'static str,
+    /// The path that the variable gave, if it was set.
+    pub named: Option<PathBuf>,
+}
+
+impl fmt::Display for MissingTool {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            tool,
+            variable,
+            named,
+        } = self;
+        match named {
+            Some(path) => write!(
+                f,
+                "{tool} is not at {}, which {variable} names",
+                path.display()
+            ),
+            None => write!(
+                f,
+                "{tool} was not found: run `cargo pancake setup`, or set {variable}"
+            ),
+        }
+    }
+}
+
+impl std::error::Error for MissingTool {}
+
+/// The folder of installed tools: `PANCAKE_HOME`, or `pancake` in the user's cache.
+pub fn home() -> PathBuf {
+    if let Some(home) = env::var("PANCAKE_HOME") {
+        return home.into();
+    }
+    let user_cache = || std::env::home_dir().unwrap_or_default().join(".cache");
+    env::var("XDG_CACHE_HOME")
+        .map_or_else(user_cache, PathBuf::from)
+        .join("pancake")
+}
+
+/// Where `cargo pancake setup` puts the Viper jar.
+pub fn installed_viper_jar() -> PathBuf {
+    home()
+        .join(format!("viper-{VIPER_VERSION}"))
+        .join("viperserver.jar")
+}
+
+/// Where `cargo pancake setup` puts Z3.
+pub fn installed_z3() -> PathBuf {
+    home().join(format!("z3-{Z3_VERSION}")).join("z3")
+}
+
+/// `PANCAKE_JAVA`, or `java` on the path.
+pub fn java() -> Result<PathBuf, MissingTool> {
+    locate("Java", "PANCAKE_JAVA", || on_path("java"))
+}
+
+/// `PANCAKE_VIPER_JAR`, or the installed one.
+pub fn viper_jar() -> Result<PathBuf, MissingTool> {
+    locate("Viper", "PANCAKE_VIPER_JAR", || Some(installed_viper_jar()))
+}
+
+/// `PANCAKE_Z3`, or the installed one.
+pub fn z3() -> Result<PathBuf, MissingTool> {
+    locate("Z3", "PANCAKE_Z3", || Some(installed_z3()))
+}
+
+/// `PANCAKE_CROSS_CC`, or a GCC for AArch64 Linux on the path.
+pub fn cross_cc() -> Result<PathBuf, MissingTool> {
+    locate("GCC for AArch64", "PANCAKE_CROSS_CC", || {
+        on_path("aarch64-linux-gnu-gcc")
+    })
+}
+
+/// `PANCAKE_CLANG`, or a Clang on the path.
+pub fn clang() -> Result<PathBuf, MissingTool> {
+    locate("Clang", "PANCAKE_CLANG", || {
+        on_path("clang-19").or_else(|| on_path("clang"))
+    })
+}
+
+/// `PANCAKE_QEMU_SYSTEM`, or `qemu-system-aarch64` on the path.
+pub fn qemu_system() -> Result<PathBuf, MissingTool> {
+    locate("QEMU", "PANCAKE_QEMU_SYSTEM", || {
+        on_path("qemu-system-aarch64")
+    })
+}
+
+/// `PANCAKE_QEMU_USER`, or `qemu-aarch64` on the path.
+pub fn qemu_user() -> Result<PathBuf, MissingTool> {
+    locate("QEMU's user mode", "PANCAKE_QEMU_USER", || {
+        on_path("qemu-aarch64")
+    })
+}
+
+/// The file that `variable` names, by path or as a program, or else `usual`.
+/// A variable that is set is never passed over.
+pub fn locate(
+    tool: &'static str,
+    variable: &'static str,
+    usual: impl FnOnce() -> Option<PathBuf>,
+) -> Result<PathBuf, MissingTool> {
+    let named = env::var(variable).map(PathBuf::from);
+    let found = match &named {
+        Some(path) if path.is_file() => std::path::absolute(path).ok(),
+        Some(program) => on_path(program),
+        None => usual().filter(|path| path.is_file()),
+    };
+    found.ok_or(MissingTool {
+        tool,
+        variable,
+        named,
+    })
+}
+
+/// Searches `PATH`.
+pub fn on_path(program: impl AsRef<Path>) -> Option<PathBuf> {
+    let path = std::env::var_os("PATH")?;
+    std::env::split_paths(&path)
+        .map(|folder| folder.join(&program))
+        .find(|file| file.is_file())
+}

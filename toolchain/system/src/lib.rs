@@ -1,0 +1,1 @@
+//! Boards, system manifests and Microkit images.

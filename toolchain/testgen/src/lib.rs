@@ -1,0 +1,1 @@
+//! Seeded random Pancake programs for testing the toolchain.

@@ -1,0 +1,1 @@
+//! Proves AArch64 objects against their Pancake source.

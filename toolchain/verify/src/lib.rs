@@ -1,0 +1,1 @@
+//! Proves annotated Pancake programs with Viper.
