@@ -3,4 +3,5 @@
 pub mod env;
 pub mod files;
 pub mod process;
+pub mod target_rust;
 pub mod tools;

@@ -11,6 +11,8 @@ pub const VIPER_JAR_SHA256: &str =
     "267977e2a757f0bbc6153bd953314c6a8d2ba908dd59db1001f6d313f9193dc2";
 /// The pinned Z3. Older ones stall on division by constants.
 pub const Z3_VERSION: &str = "4.16.0";
+/// The Microkit SDK that `cargo pancake setup` downloads.
+pub const MICROKIT_VERSION: &str = "2.3.1";
 
 /// A tool that could not be found.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -138,4 +140,39 @@ pub fn on_path(program: impl AsRef<Path>) -> Option<PathBuf> {
     std::env::split_paths(&path)
         .map(|folder| folder.join(&program))
         .find(|file| file.is_file())
+}
+
+/// `PANCAKE_LLD`, an `ld.lld` on the path, or the one that comes with Rust.
+pub fn lld() -> Result<PathBuf, MissingTool> {
+    let with_rust = || {
+        let host_libraries = crate::target_rust::rustc_path(&["--print", "target-libdir"])?;
+        Some(host_libraries.parent()?.join("bin/gcc-ld/ld.lld"))
+    };
+    let usual = || {
+        on_path("ld.lld")
+            .or_else(|| on_path("ld.lld-19"))
+            .or_else(with_rust)
+    };
+    locate("The LLD linker", "PANCAKE_LLD", usual)
+}
+
+/// Where `cargo pancake setup` puts the Microkit SDK.
+pub fn installed_microkit_sdk() -> PathBuf {
+    home().join(format!("microkit-sdk-{MICROKIT_VERSION}"))
+}
+
+/// The folder that `MICROKIT_SDK` names, or the installed SDK.
+/// [`MissingTool::named`] tells a wrong variable, which is an error, from having no SDK.
+pub fn microkit_sdk() -> Result<PathBuf, MissingTool> {
+    let variable = "MICROKIT_SDK";
+    let named = env::var(variable).map(PathBuf::from);
+    let folder = named.clone().unwrap_or_else(installed_microkit_sdk);
+    let found = std::path::absolute(folder)
+        .ok()
+        .filter(|sdk| sdk.join("bin/microkit").is_file());
+    found.ok_or(MissingTool {
+        tool: "The Microkit SDK",
+        variable,
+        named,
+    })
 }
