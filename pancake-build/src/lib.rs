@@ -1,1 +1,3 @@
 //! Verifies, compiles and links Pancake drivers from build.rs.
+
+pub mod assurance;
