@@ -1,1 +1,3 @@
 //! Pancake back ends: optimised AArch64 objects and portable C.
+
+pub mod portable;
