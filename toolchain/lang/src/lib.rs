@@ -1,6 +1,26 @@
 //! The Pancake front end: preprocessor, parser, static checker and reference interpreter.
+//!
+//! ```
+//! use pancake_lang::{Options, load_text};
+//!
+//! let loaded = load_text("sum.pnk", "fun main() { return 0x28 + 2; }", &Options::default());
+//! assert!(loaded.program.is_some());
+//! ```
 
 pub mod abi;
+mod check;
 pub mod diagnostic;
+mod lex;
+pub mod limits;
+mod load;
+mod parse;
+pub mod preprocess;
 pub mod program;
+mod report;
 pub mod source;
+mod syntax;
+pub mod text;
+pub mod word;
+
+pub use limits::with_large_stack;
+pub use load::{Loaded, Options, load, load_text};

@@ -1,5 +1,6 @@
 //! Source files and positions in them.
 
+use std::ops::Range;
 use std::path::PathBuf;
 
 /// A file in a [`SourceMap`].
@@ -39,10 +40,25 @@ impl Span {
         if self.file != other.file {
             return self;
         }
+        let (start, end) = (self.start.min(other.start), self.end.max(other.end));
+        // Text is a macro's only if all of it lies in that macro's use.
+        let expansion_of = |part: Span| {
+            part.expansion
+                .filter(|_| (part.start, part.end) == (start, end))
+        };
         Span {
-            start: self.start.min(other.start),
-            end: self.end.max(other.end),
-            ..self
+            file: self.file,
+            start,
+            end,
+            expansion: expansion_of(self).or(expansion_of(other)),
+        }
+    }
+
+    /// The place just after `self`. In a macro's expansion that is still the macro's use.
+    pub fn end(self) -> Span {
+        match self.expansion {
+            Some(_) => self,
+            None => Span::new(self.file, self.end, self.end),
         }
     }
 }
@@ -78,9 +94,21 @@ pub struct Position {
 }
 
 impl SourceFile {
+    /// The line, counted from 1, on which a byte offset lies.
+    pub fn line(&self, offset: u32) -> u32 {
+        self.line_starts.partition_point(|&start| start <= offset) as u32
+    }
+
+    /// The bytes of a line, without its line end. Past the last line the range is empty.
+    pub fn line_range(&self, line: u32) -> Range<usize> {
+        let start_of = |index: u32| self.line_starts.get(index as usize).map(|&at| at as usize);
+        let start = start_of(line.saturating_sub(1)).unwrap_or(self.text.len());
+        start..start_of(line.max(1)).map_or(self.text.len(), |next| next - 1)
+    }
+
     /// Where a byte offset lies.
     pub fn position(&self, offset: u32) -> Position {
-        let line = self.line_starts.partition_point(|&start| start <= offset);
+        let line = self.line(offset) as usize;
         let before = self
             .text
             .get(self.line_starts[line - 1] as usize..offset as usize);
