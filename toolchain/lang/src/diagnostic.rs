@@ -1,7 +1,6 @@
 //! Errors and warnings, shared by every stage.
 
 use crate::source::{SourceMap, Span};
-use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 /// How serious a diagnostic is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,34 +101,5 @@ impl Diagnostic {
             Some(span) => format!("{}: {}", sources.location(span), self.message),
             None => self.message.clone(),
         }
-    }
-
-    /// The diagnostic with source snippets, as rustc prints them.
-    pub fn render(&self, sources: &SourceMap, colour: bool) -> String {
-        let level = if self.is_error() {
-            Level::ERROR
-        } else {
-            Level::WARNING
-        };
-        let mut group = Group::with_title(level.primary_title(&self.message).id(self.code));
-        for (index, label) in self.labels.iter().enumerate() {
-            let file = sources.file(label.span.file);
-            let kind = if index == 0 {
-                AnnotationKind::Primary
-            } else {
-                AnnotationKind::Context
-            };
-            let range = label.span.start as usize..label.span.end as usize;
-            let snippet = Snippet::source(&file.text).path(file.path.to_string_lossy());
-            group = group.element(snippet.annotation(kind.span(range).label(&label.message)));
-        }
-        group = group.elements(self.notes.iter().map(|note| Level::NOTE.message(note)));
-        group = group.elements(self.help.iter().map(|help| Level::HELP.message(help)));
-        let renderer = if colour {
-            Renderer::styled()
-        } else {
-            Renderer::plain()
-        };
-        renderer.render(&[group])
     }
 }

@@ -10,17 +10,22 @@
 pub mod abi;
 mod check;
 pub mod diagnostic;
+mod expand;
+pub mod interpret;
+mod json;
 mod lex;
 pub mod limits;
 mod load;
 mod parse;
 pub mod preprocess;
 pub mod program;
+mod render;
 mod report;
 pub mod source;
 mod syntax;
 pub mod text;
 pub mod word;
 
+pub use expand::Expanded;
 pub use limits::with_large_stack;
 pub use load::{Loaded, Options, load, load_text};

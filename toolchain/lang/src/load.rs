@@ -1,6 +1,7 @@
 //! From files to a checked program.
 
 use crate::diagnostic::Diagnostic;
+use crate::expand::{Expanded, expand};
 use crate::preprocess::{self, Preprocessed};
 use crate::program::Program;
 use crate::report::Report;
@@ -39,8 +40,7 @@ pub struct Loaded {
     pub files_missing: Vec<PathBuf>,
     /// Every `#define` and `#include`, for editors.
     pub directives: preprocess::Directives,
-    #[allow(dead_code)]
-    pub(crate) syntax: Vec<syntax::Item>,
+    syntax: Vec<syntax::Item>,
 }
 
 impl Loaded {
@@ -48,6 +48,12 @@ impl Loaded {
     pub fn render(&self, colour: bool) -> String {
         let rendered = |diagnostic: &Diagnostic| diagnostic.render(&self.sources, colour) + "\n\n";
         self.diagnostics.iter().map(rendered).collect()
+    }
+
+    /// The program as plain Pancake, unless there is an error.
+    pub fn expand(&self) -> Option<Expanded> {
+        let program = self.program.as_ref()?;
+        Some(with_large_stack(|| expand(&self.syntax, program)))
     }
 }
 
@@ -57,10 +63,13 @@ pub fn load(files: &[PathBuf], options: &Options) -> Loaded {
         let mut report = Report::new(options.strict);
         let mut preprocessed = preprocess::run(files, options, &mut report);
         let syntax = parse_output(&mut preprocessed, &mut report);
-        let program = match report.has_errors() {
+        let mut program = match report.has_errors() {
             true => None,
             false => check::check(&syntax, &preprocessed.sources, &mut report),
         };
+        if let Some(program) = &mut program {
+            program.constants = preprocessed.constants;
+        }
         Loaded {
             sources: preprocessed.sources,
             diagnostics: report.finish(),

@@ -46,6 +46,28 @@ pub struct Program {
     pub annotations: Vec<Annotation>,
     /// The user's `main`, or a supplied one that returns 0.
     pub main: FunctionId,
+    /// The macros without parameters that are defined at the end of the text.
+    pub constants: Vec<Constant>,
+}
+
+impl Program {
+    /// The function of this name.
+    pub fn function_named(&self, name: &str) -> Option<FunctionId> {
+        let index = self
+            .functions
+            .iter()
+            .position(|function| function.name == name)?;
+        Some(FunctionId(index as u32))
+    }
+}
+
+/// A macro without parameters.
+#[derive(Clone, Debug)]
+pub struct Constant {
+    /// Its name.
+    pub name: String,
+    /// What it expands to, which is never empty. The span is its `#define`.
+    pub body: Annotation,
 }
 
 /// The shape of a value.

@@ -161,7 +161,6 @@ pub(crate) enum Level {
     Sum,
     Product,
     Not,
-    Atom,
 }
 
 impl Level {

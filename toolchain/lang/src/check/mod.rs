@@ -103,6 +103,7 @@ impl<'s> Checker<'s> {
                 foreign: Vec::new(),
                 annotations: Vec::new(),
                 main: FunctionId(0),
+                constants: Vec::new(),
             },
             structs: Table::new(),
             exceptions: Table::new(),

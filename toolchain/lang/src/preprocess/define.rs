@@ -89,6 +89,10 @@ impl Macros {
         }
     }
 
+    pub fn meanings(&self) -> Vec<Meaning> {
+        self.0.iter().map(|entry| entry.meaning.clone()).collect()
+    }
+
     pub fn remove(&mut self, name: Symbol) {
         self.entry(name).meaning = Meaning::None;
     }

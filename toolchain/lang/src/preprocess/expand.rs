@@ -26,7 +26,7 @@ pub(super) struct Expander {
     /// Inside `#if`, where the operand of `defined` is not expanded.
     pub in_condition: bool,
     tokens_in_use: usize,
-    tokens_in_all: usize,
+    pub tokens_in_all: usize,
     counter: u64,
 }
 
@@ -40,6 +40,14 @@ struct Use<'m> {
 }
 
 impl Preprocessor<'_> {
+    /// Forgets the expansion that an error cut short, and the tokens spent so far.
+    pub(super) fn reset_expander(&mut self) {
+        let pending = std::mem::take(&mut self.expander).pending;
+        for producer in pending.iter().filter_map(|pending| pending.producer) {
+            self.macros.set_active(producer, false);
+        }
+    }
+
     fn drop_finished(&mut self) {
         while let Some(top) = self.expander.pending.last()
             && let Some(producer) = top.producer

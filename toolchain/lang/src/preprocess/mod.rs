@@ -3,6 +3,7 @@
 //! Its output is text, which is then lexed as `cake` would lex the output of `cpp -P`.
 
 mod condition;
+mod constants;
 mod define;
 mod directive;
 mod expand;
@@ -13,6 +14,7 @@ mod token;
 pub(crate) use token::is_name_byte;
 
 use crate::diagnostic::Diagnostic;
+use crate::program::Constant;
 use crate::report::Report;
 use crate::source::{FileId, SourceMap, Span};
 use crate::{Options, with_large_stack};
@@ -73,6 +75,8 @@ pub struct Preprocessed {
     pub files_missing: Vec<PathBuf>,
     /// Definitions and includes.
     pub directives: Directives,
+    /// The macros without parameters that are defined at the end.
+    pub constants: Vec<Constant>,
 }
 
 /// Preprocesses files as one text, in order.
@@ -120,6 +124,7 @@ pub(crate) fn run(files: &[PathBuf], options: &Options, report: &mut Report) -> 
     Preprocessed {
         output,
         complete,
+        constants: preprocessor.constants(),
         sources: preprocessor.sources,
         files_read: preprocessor.files.read,
         files_missing: preprocessor.files.missing,
@@ -133,22 +138,25 @@ impl Preprocessor<'_> {
         self.define_from_options()?;
         let mut previous: Option<Token> = None;
         while let Some(token) = self.next_expanded()? {
-            let spelling = self.symbols.text(&token);
-            match (previous, token.gap) {
-                (None, _) | (_, Gap::None) => {}
-                (Some(left), Gap::Seam) => {
-                    if token::would_merge(self.symbols.text(&left), spelling) {
-                        output.text.push(' ');
-                    }
-                }
-                (_, Gap::Space) => output.text.push(' '),
-                (_, Gap::Line) => output.text.push('\n'),
-            }
-            output.origins.push((output.text.len() as u32, token.span));
-            output.text.push_str(spelling);
-            previous = Some(token);
+            self.write(previous.replace(token), token, output);
         }
         Ok(())
+    }
+
+    fn write(&self, previous: Option<Token>, token: Token, output: &mut Output) {
+        let spelling = self.symbols.text(&token);
+        match (previous, token.gap) {
+            (None, _) | (_, Gap::None) => {}
+            (Some(left), Gap::Seam) => {
+                if token::would_merge(self.symbols.text(&left), spelling) {
+                    output.text.push(' ');
+                }
+            }
+            (_, Gap::Space) => output.text.push(' '),
+            (_, Gap::Line) => output.text.push('\n'),
+        }
+        output.origins.push((output.text.len() as u32, token.span));
+        output.text.push_str(spelling);
     }
 
     fn text(&self, token: &Token) -> &str {
