@@ -1,7 +1,14 @@
 //! The command line of the Pancake toolchain.
 
+mod as_cake;
+mod build;
+mod check;
+mod inputs;
+mod interpret;
 mod setup;
 mod ui;
+mod validate;
+mod verify;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use pancake_build::Error;
@@ -21,6 +28,21 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Preprocess, parse and check a program
+    Check(inputs::ProgramArgs),
+    /// Print a program as plain Pancake
+    Expand(inputs::ProgramArgs),
+    /// Interpret a program
+    Run(interpret::Args),
+    /// Prove a program against its annotations and models
+    Verify(verify::Args),
+    /// Verify, compile and validate a module without Cargo
+    Build(build::Args),
+    /// Prove an object against its source
+    Validate(validate::Args),
+    /// Stand in for `cake --pancake`: source on stdin, assembly on stdout
+    #[command(disable_help_flag = true)]
+    AsCake,
     /// Install the tools that are missing
     Setup(setup::Args),
     /// Say which tools are missing, and how to get them
@@ -31,6 +53,13 @@ enum Command {
 
 fn dispatch(command: Command, ui: &Ui) -> Result<(), Error> {
     match command {
+        Command::Check(args) => check::check(args, ui),
+        Command::Expand(args) => check::expand(args, ui),
+        Command::Run(args) => interpret::run(args, ui),
+        Command::Verify(args) => verify::run(args, ui),
+        Command::Build(args) => build::run(args, ui),
+        Command::Validate(args) => validate::run(args, ui),
+        Command::AsCake => Err(Error::usage("`as-cake` must come first, and takes only `cake`'s flags")),
         Command::Setup(args) => setup::run(args, ui),
         Command::Doctor(args) => setup::doctor(args, ui),
         Command::Completions { shell } => {
@@ -47,8 +76,11 @@ fn main() -> ExitCode {
     if arguments.get(1).is_some_and(|first| first == "pancake") {
         arguments.remove(1);
     }
+    if let Some(flags) = as_cake::flags(&arguments) {
+        return as_cake::main(flags);
+    }
     let Cli { command, ui } = Cli::parse_from(arguments);
-    match dispatch(command, &ui) {
+    match pancake_lang::with_large_stack(|| dispatch(command, &ui)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             ui.diagnostics(&error.diagnostics, &error.sources);

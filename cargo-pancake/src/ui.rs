@@ -4,22 +4,22 @@ use clap::{ColorChoice, ValueEnum};
 use indicatif::{ProgressBar, ProgressStyle};
 use pancake_build::Error;
 use pancake_lang::diagnostic::Diagnostic;
-use pancake_lang::source::{SourceMap, Span};
-use serde_json::{Value, json};
+use pancake_lang::source::SourceMap;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
 enum MessageFormat {
     /// With source snippets, on stderr
+    #[default]
     Human,
     /// One object for each diagnostic, on stdout
     Json,
 }
 
 /// The options that every subcommand shares.
-#[derive(clap::Args, Clone, Debug)]
+#[derive(clap::Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Output")]
 pub struct Ui {
     /// How to print diagnostics
@@ -85,7 +85,7 @@ impl Ui {
         for diagnostic in diagnostics {
             let in_json = self.message_format == MessageFormat::Json
                 && self
-                    .output(format!("{}\n", to_json(diagnostic, sources)))
+                    .output(format!("{}\n", diagnostic.to_json(sources)))
                     .is_ok();
             if !in_json {
                 to_stderr(format_args!(
@@ -97,32 +97,7 @@ impl Ui {
     }
 }
 
-fn to_stderr(line: impl Display) {
+pub fn to_stderr(line: impl Display) {
     // With stderr closed there is nobody left to tell.
     let _ = writeln!(io::stderr(), "{line}");
-}
-
-fn to_json(diagnostic: &Diagnostic, sources: &SourceMap) -> Value {
-    let place = |span: Span, label: &str| {
-        let file = sources.file(span.file);
-        let (start, end) = (file.position(span.start), file.position(span.end));
-        json!({
-            "file": file.path.to_string_lossy(),
-            "line": start.line,
-            "column": start.column,
-            "end_line": end.line,
-            "end_column": end.column,
-            "label": label,
-        })
-    };
-    json!({
-        "format_version": 1,
-        "severity": if diagnostic.is_error() { "error" } else { "warning" },
-        "code": diagnostic.code,
-        "message": diagnostic.message,
-        "spans": Value::from_iter(diagnostic.labels.iter().map(|l| place(l.span, &l.message))),
-        "notes": diagnostic.notes,
-        "help": diagnostic.help,
-        "rendered": diagnostic.render(sources, false),
-    })
 }

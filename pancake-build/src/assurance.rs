@@ -65,6 +65,8 @@ pub enum Status {
     Trusted,
     /// Nothing is known.
     Unverified,
+    /// It has no contract, and nothing calls it.
+    Unused,
 }
 
 /// One function.
@@ -173,6 +175,6 @@ impl Assurance {
             && self
                 .functions
                 .iter()
-                .all(|function| function.status == Status::Proved)
+                .all(|function| matches!(function.status, Status::Proved | Status::Unused))
     }
 }

@@ -1,6 +1,29 @@
-//! Verifies, compiles and links Pancake drivers from build.rs.
+//! Verifies, compiles and links Pancake drivers from `build.rs`.
+//!
+//! ```no_run
+//! pancake_build::Build::new().file("src/driver.pnk").model("src/device.vpr").compile("enet");
+//! ```
+//!
+//! That proves the driver against its contracts, compiles it, proves the object against the
+//! source, writes a C header and Rust bindings, and links it. The crate then says
+//! `pancake_sys::module!(enet);`. [`Job`] offers the same stages without Cargo.
 
+mod archive;
 pub mod assurance;
+mod backend;
+mod builder;
+mod c_compiler;
+mod cargo;
 mod error;
+mod interface;
+mod job;
+mod native;
+mod record;
+mod target;
 
+pub use backend::Backend;
+pub use builder::{Build, Compiled};
+pub use cargo::inherited_jobserver;
 pub use error::{Error, ErrorKind};
+pub use job::{Artifacts, Checked, Inputs, Job};
+pub use target::Target;

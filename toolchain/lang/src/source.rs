@@ -140,6 +140,13 @@ impl SourceMap {
         FileId(self.files.len() as u32 - 1)
     }
 
+    /// Gives each file another path.
+    pub fn rename_files(&mut self, rename: impl Fn(&std::path::Path) -> PathBuf) {
+        for file in &mut self.files {
+            file.path = rename(&file.path);
+        }
+    }
+
     /// Records a macro expansion.
     pub fn add_expansion(&mut self, expansion: Expansion) -> ExpansionId {
         self.expansions.push(expansion);
