@@ -15,6 +15,7 @@ pub mod interpret;
 mod json;
 mod lex;
 pub mod limits;
+mod lint;
 mod load;
 mod parse;
 pub mod preprocess;
@@ -24,6 +25,7 @@ mod report;
 pub mod source;
 mod syntax;
 pub mod text;
+pub mod walk;
 pub mod word;
 
 pub use expand::Expanded;

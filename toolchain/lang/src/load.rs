@@ -2,6 +2,7 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::expand::{Expanded, expand};
+use crate::lint::lint;
 use crate::preprocess::{self, Preprocessed};
 use crate::program::Program;
 use crate::report::Report;
@@ -69,6 +70,7 @@ pub fn load(files: &[PathBuf], options: &Options) -> Loaded {
         };
         if let Some(program) = &mut program {
             program.constants = preprocessed.constants;
+            lint(program, options, &mut report);
         }
         Loaded {
             sources: preprocessed.sources,

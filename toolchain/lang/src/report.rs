@@ -2,7 +2,27 @@
 
 use crate::diagnostic::Diagnostic;
 use crate::limits;
-use crate::source::Span;
+use crate::source::{FileId, Span};
+use std::collections::HashSet;
+
+/// The codes of the warnings, which `#pragma pancake allow` can turn off.
+pub(crate) const WARNINGS: [&str; 15] = [
+    "address",
+    "cake-differs",
+    "eager-logic",
+    "field-order",
+    "inline",
+    "leading-zero",
+    "load-precedence",
+    "number-range",
+    "old-syntax",
+    "redefined-macro",
+    "shadowing",
+    "shift-range",
+    "undeclared-shape",
+    "unreachable",
+    "user",
+];
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Report {
@@ -10,6 +30,7 @@ pub(crate) struct Report {
     errors: usize,
     warnings: usize,
     strict: bool,
+    allowed: HashSet<(FileId, &'static str)>,
 }
 
 impl Report {
@@ -20,7 +41,16 @@ impl Report {
         }
     }
 
+    /// Drops later warnings of this code in this file.
+    pub fn allow(&mut self, file: FileId, code: &'static str) {
+        self.allowed.insert((file, code));
+    }
+
     pub fn add(&mut self, diagnostic: Diagnostic) {
+        let is_allowed = |span: Span| self.allowed.contains(&(span.file, diagnostic.code));
+        if !diagnostic.is_error() && diagnostic.span().is_some_and(is_allowed) {
+            return;
+        }
         // A macro that uses an argument twice would report its faults twice.
         if self.diagnostics.contains(&diagnostic) {
             return;

@@ -3,7 +3,7 @@
 use super::token::{Gap, Kind, Token};
 use super::{Fatal, Preprocessor};
 use crate::diagnostic::Diagnostic;
-use crate::report::{closest, excerpt};
+use crate::report::{WARNINGS, closest, excerpt};
 use crate::source::Span;
 
 /// An `#if` whose `#endif` is still to come.
@@ -117,6 +117,13 @@ impl Preprocessor<'_> {
             "pragma" if self.spell(operand) == "once" => {
                 self.files.once.insert(hash.span.file);
             }
+            "pragma"
+                if operand
+                    .first()
+                    .is_some_and(|first| self.text(first) == "pancake") =>
+            {
+                self.allow(&operand[1..], whole)?;
+            }
             "pragma" | "ident" => {}
             "line" => {
                 let operand = self.expand_alone(operand.to_vec())?;
@@ -165,6 +172,25 @@ impl Preprocessor<'_> {
                 Err(self.bad_directive(format!("`#{directive}` needs a macro's name"), span))
             }
         }
+    }
+
+    /// `#pragma pancake allow CODE...`
+    fn allow(&mut self, operand: &[Token], whole: Span) -> Result<(), Fatal> {
+        let spelling = self.spell(operand);
+        let Some(codes) = spelling.strip_prefix("allow ") else {
+            return Err(self.bad_directive("expected `#pragma pancake allow CODE`", whole));
+        };
+        for code in codes.split([' ', ',']).filter(|code| !code.is_empty()) {
+            let Some(known) = WARNINGS.into_iter().find(|known| *known == code) else {
+                let message = format!("no warning has the code `{}`", excerpt(code));
+                let note = format!("the codes are {}", WARNINGS.join(", "));
+                return Err(
+                    self.fatal(Diagnostic::error("directive", message).at(whole).note(note))
+                );
+            };
+            self.report.allow(whole.file, known);
+        }
+        Ok(())
     }
 
     /// `#line 7 "name"`, and the markers that `cpp` writes without `-P`.
