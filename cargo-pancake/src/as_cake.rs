@@ -26,7 +26,17 @@ As with `cake`, other flags are ignored, the first of a repeated flag wins, and 
 
 /// The tags of `--pancake_feature` that this compiler has.
 const FEATURES: [&str; 11] = [
-    "16bitshmem", "32bit", "add_with_carry", "elseif", "exndecls", "globals", "inline", "shapedecls", "structs", "top", "varshifts",
+    "16bitshmem",
+    "32bit",
+    "add_with_carry",
+    "elseif",
+    "exndecls",
+    "globals",
+    "inline",
+    "shapedecls",
+    "structs",
+    "top",
+    "varshifts",
 ];
 
 /// `cake`'s flags, which no ordinary parser would read as it does.
@@ -38,7 +48,9 @@ impl Flags {
     }
 
     fn value(&self, flag: &str) -> Option<&str> {
-        self.0.iter().find_map(|given| given.strip_prefix(flag)?.strip_prefix('='))
+        self.0
+            .iter()
+            .find_map(|given| given.strip_prefix(flag)?.strip_prefix('='))
     }
 }
 
@@ -46,7 +58,14 @@ impl Flags {
 pub fn flags(arguments: &[OsString]) -> Option<Flags> {
     let program = Path::new(arguments.first()?).file_name()?;
     let asked = program == "cake" || program == "pancake" || arguments.get(1)? == "as-cake";
-    asked.then(|| Flags(arguments[1..].iter().map(|flag| flag.to_string_lossy().into()).collect()))
+    asked.then(|| {
+        Flags(
+            arguments[1..]
+                .iter()
+                .map(|flag| flag.to_string_lossy().into())
+                .collect(),
+        )
+    })
 }
 
 pub fn main(flags: Flags) -> ExitCode {
@@ -59,7 +78,9 @@ pub fn main(flags: Flags) -> ExitCode {
         ErrorKind::Usage => "### ERROR: config error",
         _ => "### ERROR: static error",
     });
-    error.diagnostics.retain(|diagnostic| diagnostic.is_error() || !flags.has("--no_warn"));
+    error
+        .diagnostics
+        .retain(|diagnostic| diagnostic.is_error() || !flags.has("--no_warn"));
     ui.diagnostics(&error.diagnostics, &error.sources);
     ExitCode::FAILURE
 }
@@ -69,18 +90,30 @@ fn run(flags: &Flags, ui: &Ui) -> Result<(), Error> {
         return ui.output(HELP);
     }
     if flags.has("--version") {
-        return ui.output(concat!("cargo pancake as-cake ", env!("CARGO_PKG_VERSION"), "\n"));
+        return ui.output(concat!(
+            "cargo pancake as-cake ",
+            env!("CARGO_PKG_VERSION"),
+            "\n"
+        ));
     }
     if let Some(tag) = flags.value("--pancake_feature") {
         return ui.output(format!("{}\n", FEATURES.contains(&tag)));
     }
     let mut job = job(flags)?;
-    job.inputs.files.push(overlay_stdin(&mut job.inputs.options)?);
+    job.inputs
+        .files
+        .push(overlay_stdin(&mut job.inputs.options)?);
     let mut checked = job.check()?;
     let assembly = job.assembly(&checked)?;
     if checked.is_annotated() {
-        let warning = Diagnostic::warning("not-verified", "as with `cake`, the annotations were not verified");
-        checked.loaded.diagnostics.push(warning.help("prove them with `cargo pancake verify`"));
+        let warning = Diagnostic::warning(
+            "not-verified",
+            "as with `cake`, the annotations were not verified",
+        );
+        checked
+            .loaded
+            .diagnostics
+            .push(warning.help("prove them with `cargo pancake verify`"));
     }
     if !flags.has("--no_warn") {
         ui.diagnostics(&checked.loaded.diagnostics, &checked.loaded.sources);
@@ -90,7 +123,9 @@ fn run(flags: &Flags, ui: &Ui) -> Result<(), Error> {
 
 fn job(flags: &Flags) -> Result<Job, Error> {
     if flags.has("--explore") {
-        return Err(Error::usage("--explore prints `cake`'s own intermediate forms, which this compiler lacks"));
+        return Err(Error::usage(
+            "--explore prints `cake`'s own intermediate forms, which this compiler lacks",
+        ));
     }
     let target = flags.value("--target").unwrap_or("x64");
     if target != "arm8" {
@@ -99,11 +134,16 @@ fn job(flags: &Flags) -> Result<Job, Error> {
         )));
     }
     let main_return = flags.value("--main_return").unwrap_or("false");
-    let main_return = main_return.parse().map_err(|_| Error::usage(format!("--main_return is `true` or `false`, not `{main_return}`")))?;
+    let main_return = main_return.parse().map_err(|_| {
+        Error::usage(format!(
+            "--main_return is `true` or `false`, not `{main_return}`"
+        ))
+    })?;
     let mut job = Job::new("cml", Inputs::default());
     job.module.abi = Abi::Cake { main_return };
     if let Some(bytes) = flags.value("--recursion_stack") {
-        job.module.recursion_stack_bytes = word(bytes).map_err(|why| Error::usage(format!("--recursion_stack is {why}")))?;
+        job.module.recursion_stack_bytes =
+            word(bytes).map_err(|why| Error::usage(format!("--recursion_stack is {why}")))?;
     }
     Ok(job)
 }

@@ -73,51 +73,84 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     let built = job.run();
     drop(spinner);
 
-    let sources = built.as_ref().map_or_else(|error| &*error.sources, |built| &built.checked.loaded.sources);
+    let sources = built.as_ref().map_or_else(
+        |error| &*error.sources,
+        |built| &built.checked.loaded.sources,
+    );
     let read = sources.files().iter().map(|file| file.path.clone());
     let named = job.inputs.files.iter().chain(&job.inputs.models).cloned();
     let inputs: BTreeSet<PathBuf> = read.chain(named).filter(|path| path.is_file()).collect();
     outputs.refuse_overlap(&inputs)?;
-    let written = built.and_then(|artifacts| outputs.write(&artifacts, &inputs).map(|()| artifacts));
+    let written =
+        built.and_then(|artifacts| outputs.write(&artifacts, &inputs).map(|()| artifacts));
     if written.is_err() {
         outputs.paths().try_for_each(remove_if_present)?;
     }
-    let Artifacts { assurance, checked, .. } = written?;
+    let Artifacts {
+        assurance, checked, ..
+    } = written?;
     ui.diagnostics(&checked.loaded.diagnostics, &checked.loaded.sources);
     let source = match assurance.verification {
         Verification::Proved if assurance.fully_proved() => "verified",
         Verification::Proved => "verified but for trusted functions",
         Verification::Skipped | Verification::NothingSpecified => "not verified",
     };
-    let object = if assurance.validated { "validated" } else { "not validated" };
-    ui.status("Built", format_args!("{} ({source}; {}, {object})", outputs.object.display(), assurance.backend));
+    let object = if assurance.validated {
+        "validated"
+    } else {
+        "not validated"
+    };
+    ui.status(
+        "Built",
+        format_args!(
+            "{} ({source}; {}, {object})",
+            outputs.object.display(),
+            assurance.backend
+        ),
+    );
     Ok(())
 }
 
 fn name_from(object: &Path) -> String {
     let stem = object.file_stem().unwrap_or_default().to_string_lossy();
     let name = stem.replace(|character: char| !character.is_ascii_alphanumeric(), "_");
-    if name.starts_with(|first: char| first.is_ascii_alphabetic()) { name } else { format!("module_{name}") }
+    if name.starts_with(|first: char| first.is_ascii_alphabetic()) {
+        name
+    } else {
+        format!("module_{name}")
+    }
 }
 
 /// A path as Make reads it.
 fn escaped(path: &Path) -> String {
-    path.to_string_lossy().replace(' ', "\\ ").replace('#', "\\#").replace(':', "\\:").replace('$', "$$")
+    path.to_string_lossy()
+        .replace(' ', "\\ ")
+        .replace('#', "\\#")
+        .replace(':', "\\:")
+        .replace('$', "$$")
 }
 
 impl Outputs {
     fn paths(&self) -> impl Iterator<Item = &Path> {
         let optional = [&self.header, &self.rust, &self.assurance, &self.depfile];
-        std::iter::once(&self.object).chain(optional.into_iter().flatten()).map(PathBuf::as_path)
+        std::iter::once(&self.object)
+            .chain(optional.into_iter().flatten())
+            .map(PathBuf::as_path)
     }
 
     /// Outputs are replaced or removed, so none may be an input or another output.
     fn refuse_overlap(&self, inputs: &BTreeSet<PathBuf>) -> Result<(), Error> {
         let identity = |path: &Path| path.canonicalize().or_else(|_| std::path::absolute(path));
-        let mut taken = inputs.iter().map(|path| identity(path)).collect::<Result<BTreeSet<_>, _>>()?;
+        let mut taken = inputs
+            .iter()
+            .map(|path| identity(path))
+            .collect::<Result<BTreeSet<_>, _>>()?;
         for output in self.paths().filter(|path| path.is_file() || !path.exists()) {
             if !taken.insert(identity(output)?) {
-                return Err(Error::usage(format!("the output {} is also an input or another output", output.display())));
+                return Err(Error::usage(format!(
+                    "the output {} is also an input or another output",
+                    output.display()
+                )));
             }
         }
         Ok(())
@@ -129,7 +162,11 @@ impl Outputs {
         let inputs: Vec<_> = inputs.iter().map(|path| escaped(path)).collect();
         // Empty rules let Make carry on when an input has been deleted.
         let empty_rules: String = inputs.iter().map(|input| format!("{input}:\n")).collect();
-        let depfile = format!("{}: {}\n{empty_rules}", escaped(&self.object), inputs.join(" "));
+        let depfile = format!(
+            "{}: {}\n{empty_rules}",
+            escaped(&self.object),
+            inputs.join(" ")
+        );
         let texts = [
             (&self.header, &artifacts.header),
             (&self.rust, &artifacts.bindings),
@@ -137,7 +174,8 @@ impl Outputs {
             (&self.depfile, &depfile),
         ];
         for (path, text) in texts {
-            path.iter().try_for_each(|path| write_atomically(path, text))?;
+            path.iter()
+                .try_for_each(|path| write_atomically(path, text))?;
         }
         Ok(write_atomically(&self.object, &artifacts.object)?)
     }

@@ -56,15 +56,26 @@ pub fn word(text: &str) -> Result<u64, String> {
         Some(("0b", digits)) => (digits, 2),
         _ => (magnitude, 10),
     };
-    let value = u64::from_str_radix(digits, radix).map_err(|error| format!("not a 64-bit word: {error}"))?;
-    Ok(if text.starts_with('-') { value.wrapping_neg() } else { value })
+    let value = u64::from_str_radix(digits, radix)
+        .map_err(|error| format!("not a 64-bit word: {error}"))?;
+    Ok(if text.starts_with('-') {
+        value.wrapping_neg()
+    } else {
+        value
+    })
 }
 
 /// Makes stdin a file of the program, and gives its name.
 pub fn overlay_stdin(options: &mut pancake_lang::Options) -> Result<PathBuf, Error> {
     let name = PathBuf::from("<stdin>");
     let text = pancake_lang::text::read_from(std::io::stdin().lock());
-    let text = text.map_err(|error| Error::plain(pancake_build::ErrorKind::Rejected, "io", format!("<stdin>: {error}")))?;
+    let text = text.map_err(|error| {
+        Error::plain(
+            pancake_build::ErrorKind::Rejected,
+            "io",
+            format!("<stdin>: {error}"),
+        )
+    })?;
     options.overlay.insert(name.clone(), text);
     Ok(name)
 }
@@ -79,9 +90,15 @@ impl ProgramArgs {
         inputs.options.include_dirs = self.include;
         inputs.options.defines = self.define.iter().map(definition).collect();
         inputs.options.strict = self.strict;
-        inputs.stable_names.push((std::env::current_dir()?, PathBuf::new()));
+        inputs
+            .stable_names
+            .push((std::env::current_dir()?, PathBuf::new()));
         for file in self.files {
-            let file = if file.as_os_str() == "-" { overlay_stdin(&mut inputs.options)? } else { file };
+            let file = if file.as_os_str() == "-" {
+                overlay_stdin(&mut inputs.options)?
+            } else {
+                file
+            };
             inputs.files.push(file);
         }
         Ok(inputs)
@@ -92,7 +109,8 @@ impl ProofArgs {
     /// Sets the job's prover up. The spinner lasts as long as the value that this returns.
     pub fn configure(self, job: &mut Job, ui: &Ui) -> Spinner {
         job.inputs.models = self.model;
-        let cache = env::var("PANCAKE_CACHE_DIR").map_or_else(|| tools::home().join("proofs"), PathBuf::from);
+        let cache = env::var("PANCAKE_CACHE_DIR")
+            .map_or_else(|| tools::home().join("proofs"), PathBuf::from);
         let prover = &mut job.prover;
         prover.cache_dir = (!self.no_cache).then_some(cache);
         prover.jobs = self.jobs.map_or(prover.jobs, usize::from);
@@ -101,7 +119,10 @@ impl ProofArgs {
         let bar = ui.progress("checking");
         let spinner = Spinner(bar.clone());
         prover.progress = Some(Arc::new(move |progress| {
-            bar.set_message(format!("proving {}/{}: {}", progress.done, progress.total, progress.name));
+            bar.set_message(format!(
+                "proving {}/{}: {}",
+                progress.done, progress.total, progress.name
+            ));
         }));
         spinner
     }

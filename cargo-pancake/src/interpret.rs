@@ -3,13 +3,17 @@
 use crate::inputs::{HeapArgs, ProgramArgs, word};
 use crate::ui::Ui;
 use pancake_build::{Error, ErrorKind, Job};
-use pancake_lang::interpret::{Config, Event, ForeignCall, Instance, Refusal, SharedMemory, Stop, World};
+use pancake_lang::interpret::{
+    Config, Event, ForeignCall, Instance, Refusal, SharedMemory, Stop, World,
+};
 use pancake_lang::program::{Program, Width};
 use pancake_lang::source::Span;
 
 #[derive(clap::Args)]
-#[command(after_help = "Prints each shared access and foreign call, then the result.\n\
-    Shared memory is plain memory, at first zero; foreign functions do nothing.")]
+#[command(
+    after_help = "Prints each shared access and foreign call, then the result.\n\
+    Shared memory is plain memory, at first zero; foreign functions do nothing."
+)]
 pub struct Args {
     #[command(flatten)]
     program: ProgramArgs,
@@ -56,10 +60,25 @@ impl World for Printing<'_> {
 
     fn observe(&mut self, event: &Event, _: Span) {
         let line = match *event {
-            Event::Load { width, address, value } => format!("load{} {address:#x} -> {value:#x}\n", 8 * width.bytes()),
-            Event::Store { width, address, value } => format!("store{} {address:#x} <- {value:#x}\n", 8 * width.bytes()),
-            Event::Foreign { function, arguments: [c, clen, a, alen], .. } => {
-                format!("@{}({c:#x}, {clen}, {a:#x}, {alen})\n", self.program[function].name)
+            Event::Load {
+                width,
+                address,
+                value,
+            } => format!("load{} {address:#x} -> {value:#x}\n", 8 * width.bytes()),
+            Event::Store {
+                width,
+                address,
+                value,
+            } => format!("store{} {address:#x} <- {value:#x}\n", 8 * width.bytes()),
+            Event::Foreign {
+                function,
+                arguments: [c, clen, a, alen],
+                ..
+            } => {
+                format!(
+                    "@{}({c:#x}, {clen}, {a:#x}, {alen})\n",
+                    self.program[function].name
+                )
             }
         };
         // If stdout fails, so will printing the result.
@@ -74,8 +93,16 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     let program = &checked.program;
     let entry = match args.entry.as_deref() {
         None | Some("main") if args.arguments.is_empty() => None,
-        None | Some("main") => return Err(Error::usage("`main` takes no arguments: name a function with --entry")),
-        Some(name) => Some(program.function_named(name).ok_or_else(|| Error::usage(format!("there is no function `{name}`")))?),
+        None | Some("main") => {
+            return Err(Error::usage(
+                "`main` takes no arguments: name a function with --entry",
+            ));
+        }
+        Some(name) => Some(
+            program
+                .function_named(name)
+                .ok_or_else(|| Error::usage(format!("there is no function `{name}`")))?,
+        ),
     };
     ui.diagnostics(&checked.loaded.diagnostics, &checked.loaded.sources);
     let stopped = |stop: Stop| {
@@ -84,18 +111,35 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
             Stop::OutOfFuel { .. } => ErrorKind::Undetermined,
             _ => ErrorKind::Rejected,
         };
-        Error::new(kind, vec![stop.diagnostic()], checked.loaded.sources.clone())
+        Error::new(
+            kind,
+            vec![stop.diagnostic()],
+            checked.loaded.sources.clone(),
+        )
     };
-    let mut world = Printing { memory: SharedMemory::default(), program, ui };
+    let mut world = Printing {
+        memory: SharedMemory::default(),
+        program,
+        ui,
+    };
     for (address, value) in args.shared {
         let addresses = (0..8).map(|offset| address.wrapping_add(offset));
-        world.memory.bytes.extend(addresses.zip(value.to_le_bytes()));
+        world
+            .memory
+            .bytes
+            .extend(addresses.zip(value.to_le_bytes()));
     }
-    let config = Config { heap_bytes: args.heap.heap_bytes, fuel: args.fuel, ..Config::default() };
+    let config = Config {
+        heap_bytes: args.heap.heap_bytes,
+        fuel: args.fuel,
+        ..Config::default()
+    };
     let mut instance = Instance::new(program, &config);
     let mut result = vec![instance.main(&mut world).map_err(stopped)?];
     if let Some(entry) = entry {
-        result = instance.call(entry, &args.arguments, &mut world).map_err(stopped)?;
+        result = instance
+            .call(entry, &args.arguments, &mut world)
+            .map_err(stopped)?;
     }
     let words: Vec<_> = result.iter().map(u64::to_string).collect();
     ui.output(words.join(" ") + "\n")

@@ -59,7 +59,9 @@ fn dispatch(command: Command, ui: &Ui) -> Result<(), Error> {
         Command::Verify(args) => verify::run(args, ui),
         Command::Build(args) => build::run(args, ui),
         Command::Validate(args) => validate::run(args, ui),
-        Command::AsCake => Err(Error::usage("`as-cake` must come first, and takes only `cake`'s flags")),
+        Command::AsCake => Err(Error::usage(
+            "`as-cake` must come first, and takes only `cake`'s flags",
+        )),
         Command::Setup(args) => setup::run(args, ui),
         Command::Doctor(args) => setup::doctor(args, ui),
         Command::Completions { shell } => {

@@ -31,21 +31,40 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     let object = read(&args.object)?;
     let checked = checked(args.program, ui)?;
     let refused = |path: &Path, rejection: Rejection| {
-        let kind = if rejection.is_undetermined() { ErrorKind::Undetermined } else { ErrorKind::Rejected };
+        let kind = if rejection.is_undetermined() {
+            ErrorKind::Undetermined
+        } else {
+            ErrorKind::Rejected
+        };
         let mut diagnostic = rejection.diagnostic();
         diagnostic.message = format!("{}: {}", path.display(), diagnostic.message);
         Error::new(kind, vec![diagnostic], checked.loaded.sources.clone())
     };
-    let validated = pancake_validate::validate(&checked.program, &object).map_err(|why| refused(&args.object, why))?;
+    let validated = pancake_validate::validate(&checked.program, &object)
+        .map_err(|why| refused(&args.object, why))?;
     if let Some(linked) = &args.linked {
-        pancake_validate::check_linked(&object, &read(linked)?).map_err(|why| refused(linked, why))?;
+        pancake_validate::check_linked(&object, &read(linked)?)
+            .map_err(|why| refused(linked, why))?;
     }
     // The object chose these, and a proof of the source holds only for the size that it was given.
     let module = &validated.module;
-    ui.status("Validated", format_args!("module `{}` with {} bytes of local memory", module.name, module.heap_bytes));
+    ui.status(
+        "Validated",
+        format_args!(
+            "module `{}` with {} bytes of local memory",
+            module.name, module.heap_bytes
+        ),
+    );
     for entry in &validated.entries {
-        let enforced = if entry.recursive { ", enforced at run time" } else { "" };
-        ui.status("Stack", format_args!("{}: {} bytes{enforced}", entry.symbol, entry.own.bytes));
+        let enforced = if entry.recursive {
+            ", enforced at run time"
+        } else {
+            ""
+        };
+        ui.status(
+            "Stack",
+            format_args!("{}: {} bytes{enforced}", entry.symbol, entry.own.bytes),
+        );
     }
     Ok(())
 }

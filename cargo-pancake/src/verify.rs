@@ -39,7 +39,8 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     if args.model_skeleton {
         drop(spinner);
         let options = job.inputs.prover_options(&job.prover);
-        let skeleton = pancake_verify::model_skeleton(&checked.program, &mut checked.loaded.sources, &options);
+        let skeleton =
+            pancake_verify::model_skeleton(&checked.program, &mut checked.loaded.sources, &options);
         return ui.output(skeleton.map_err(|errors| checked.error(ErrorKind::Rejected, errors))?);
     }
     let report = job.verify(&mut checked);
@@ -48,7 +49,12 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
         write_atomically(path, viper)?;
     }
     checked.accept(&report).map_err(|mut error| {
-        if job.prover.only.iter().any(|name| checked.program.function_named(name).is_none()) {
+        if job
+            .prover
+            .only
+            .iter()
+            .any(|name| checked.program.function_named(name).is_none())
+        {
             error.kind = ErrorKind::Usage;
         }
         error
@@ -56,21 +62,43 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     ui.diagnostics(&checked.loaded.diagnostics, &checked.loaded.sources);
     ui.status("Verified", summary(&report));
     for assumption in report.assumptions.iter().filter(|_| args.assumptions) {
-        let place = assumption.location.as_ref().map_or(String::new(), |at| format!("{at}: "));
+        let place = assumption
+            .location
+            .as_ref()
+            .map_or(String::new(), |at| format!("{at}: "));
         ui.output(format!("{place}{}\n", assumption.text))?;
     }
     Ok(())
 }
 
 fn summary(report: &Report) -> String {
-    let count = |status: Status| report.functions.iter().filter(|f| f.status == status).count();
-    let mut parts = vec![format!("{} of {} functions", count(Status::Proved), report.functions.len())];
+    let count = |status: Status| {
+        report
+            .functions
+            .iter()
+            .filter(|f| f.status == status)
+            .count()
+    };
+    let mut parts = vec![format!(
+        "{} of {} functions",
+        count(Status::Proved),
+        report.functions.len()
+    )];
     let others = [
         (count(Status::Trusted), "trusted"),
         (count(Status::Unverified), "not selected"),
         (count(Status::Unused), "unused"),
         (report.statistics.cached, "from the cache"),
     ];
-    parts.extend(others.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}")));
-    format!("{}; assumptions: {}", parts.join(", "), report.assumptions.len())
+    parts.extend(
+        others
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| format!("{count} {what}")),
+    );
+    format!(
+        "{}; assumptions: {}",
+        parts.join(", "),
+        report.assumptions.len()
+    )
 }

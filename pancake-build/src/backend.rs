@@ -17,8 +17,11 @@ pub enum Backend {
 }
 
 impl Backend {
-    const NAMES: [(Self, &str); 3] =
-        [(Self::Native, "native"), (Self::Portable, "portable"), (Self::Cake, "cake")];
+    const NAMES: [(Self, &str); 3] = [
+        (Self::Native, "native"),
+        (Self::Portable, "portable"),
+        (Self::Cake, "cake"),
+    ];
 
     /// The back end that was asked for, if it suits the target, or else the target's default.
     pub(crate) fn choose(wanted: Option<Self>, target: &Target) -> Result<Self, Error> {

@@ -67,7 +67,9 @@ impl Build {
 
     /// Adds several Pancake files.
     pub fn files(&mut self, paths: impl IntoIterator<Item = impl AsRef<Path>>) -> &mut Self {
-        self.inputs.files.extend(paths.into_iter().map(|path| path.as_ref().into()));
+        self.inputs
+            .files
+            .extend(paths.into_iter().map(|path| path.as_ref().into()));
         self
     }
 
@@ -79,13 +81,19 @@ impl Build {
 
     /// Adds a folder to the include path, ahead of those that dependencies offer.
     pub fn include(&mut self, folder: impl AsRef<Path>) -> &mut Self {
-        self.inputs.options.include_dirs.push(folder.as_ref().into());
+        self.inputs
+            .options
+            .include_dirs
+            .push(folder.as_ref().into());
         self
     }
 
     /// Defines a macro.
     pub fn define(&mut self, name: &str, body: impl ToString) -> &mut Self {
-        self.inputs.options.defines.push((name.into(), body.to_string()));
+        self.inputs
+            .options
+            .defines
+            .push((name.into(), body.to_string()));
         self
     }
 
@@ -159,10 +167,17 @@ impl Build {
     pub fn try_compile(&self, name: &str) -> Result<Compiled, Error> {
         let job = self.job(name)?;
         job.check_module()?;
-        let layout = Layout { folder: cargo::out_dir()?.join("pancake").join(name), name };
+        let layout = Layout {
+            folder: cargo::out_dir()?.join("pancake").join(name),
+            name,
+        };
         // docs.rs has no Java and links nothing, so an unproved object can never come of this.
         let documenting = env::var("DOCS_RS").is_some();
-        let built = if documenting { job.interface_only() } else { job.run() };
+        let built = if documenting {
+            job.interface_only()
+        } else {
+            job.run()
+        };
         let written = built.and_then(|artifacts| self.write(&layout, artifacts, !documenting));
         if written.is_err() {
             for path in layout.all().iter().chain(&self.header_copy) {
@@ -176,8 +191,14 @@ impl Build {
         let (out_dir, libraries) = (cargo::out_dir()?, cargo::dependency_libraries());
         let mut job = Job::new(name, self.inputs.clone());
         job.target = cargo::target()?;
-        job.inputs.options.include_dirs.extend(libraries.iter().map(|(folder, _)| folder.clone()));
-        let own = [(out_dir.clone(), "OUT_DIR".into()), (cargo::manifest_dir()?, PathBuf::new())];
+        job.inputs
+            .options
+            .include_dirs
+            .extend(libraries.iter().map(|(folder, _)| folder.clone()));
+        let own = [
+            (out_dir.clone(), "OUT_DIR".into()),
+            (cargo::manifest_dir()?, PathBuf::new()),
+        ];
         job.inputs.stable_names = libraries.into_iter().chain(own).collect();
         job.module.heap_bytes = self.heap_bytes;
         job.module.recursion_stack_bytes = self.recursion_stack_bytes;
@@ -188,7 +209,8 @@ impl Build {
         job.skip_verification = self.skip_verification;
         job.foreign_in_rust = !self.foreign_in_c;
         let own_cache = || out_dir.join("pancake").join(".proofs");
-        job.prover.cache_dir = Some(env::var("PANCAKE_CACHE_DIR").map_or_else(own_cache, PathBuf::from));
+        job.prover.cache_dir =
+            Some(env::var("PANCAKE_CACHE_DIR").map_or_else(own_cache, PathBuf::from));
         job.prover.resource_limit = self.resource_limit.unwrap_or(job.prover.resource_limit);
         cargo::share_jobs(&mut job.prover);
         job.c_compiler = cc::Build::new();
@@ -197,28 +219,59 @@ impl Build {
         Ok(job)
     }
 
-    fn write(&self, layout: &Layout<'_>, artifacts: Artifacts, link: bool) -> Result<Compiled, Error> {
-        let Artifacts { object, header, bindings, assurance, checked } = artifacts;
-        let [object_path, header_path, bindings_path, archive_path, record_path] = layout.all();
+    fn write(
+        &self,
+        layout: &Layout<'_>,
+        artifacts: Artifacts,
+        link: bool,
+    ) -> Result<Compiled, Error> {
+        let Artifacts {
+            object,
+            header,
+            bindings,
+            assurance,
+            checked,
+        } = artifacts;
+        let [
+            object_path,
+            header_path,
+            bindings_path,
+            archive_path,
+            record_path,
+        ] = layout.all();
         write_atomically(&header_path, &header)?;
         write_atomically(&bindings_path, bindings)?;
         if link {
-            let entries = assurance.entry_points.iter().map(|entry| entry.symbol.clone());
-            let symbols: Vec<_> = entries.chain([Module::new(layout.name).heap_symbol()]).collect();
+            let entries = assurance
+                .entry_points
+                .iter()
+                .map(|entry| entry.symbol.clone());
+            let symbols: Vec<_> = entries
+                .chain([Module::new(layout.name).heap_symbol()])
+                .collect();
             write_atomically(&object_path, &object)?;
             write_atomically(&archive_path, archive::of_object(&object, &symbols))?;
             write_atomically(&record_path, assurance.to_json())?;
             if let Some(copy) = &self.header_copy {
                 write_atomically(copy, &header)?;
             }
-            cargo::tell("rustc-link-search", format_args!("native={}", layout.folder.display()));
-            cargo::tell("rustc-link-lib", format_args!("static=pancake_{}", layout.name));
+            cargo::tell(
+                "rustc-link-search",
+                format_args!("native={}", layout.folder.display()),
+            );
+            cargo::tell(
+                "rustc-link-lib",
+                format_args!("static=pancake_{}", layout.name),
+            );
         }
         cargo::metadata(&format!("{}_include", layout.name), &layout.folder);
         cargo::watch(&checked.loaded.sources);
         cargo::report(&checked.loaded.diagnostics, &checked.loaded.sources);
         if assurance.verification == Verification::Skipped {
-            cargo::tell("warning", format_args!("the Pancake module `{}` was not verified", layout.name));
+            cargo::tell(
+                "warning",
+                format_args!("the Pancake module `{}` was not verified", layout.name),
+            );
         }
         Ok(Compiled {
             include_dir: layout.folder.clone(),
@@ -239,7 +292,13 @@ struct Layout<'a> {
 impl Layout<'_> {
     fn all(&self) -> [PathBuf; 5] {
         let name = self.name;
-        let files = [format!("{name}.o"), format!("{name}.h"), format!("{name}.rs"), format!("libpancake_{name}.a"), "assurance.json".into()];
+        let files = [
+            format!("{name}.o"),
+            format!("{name}.h"),
+            format!("{name}.rs"),
+            format!("libpancake_{name}.a"),
+            "assurance.json".into(),
+        ];
         files.map(|file| self.folder.join(file))
     }
 }

@@ -23,7 +23,10 @@ pub(crate) fn outside_cargo() -> cc::Build {
 fn compiler(job: &Job) -> Result<cc::Tool, Error> {
     let mut build = job.c_compiler.clone();
     // Unoptimised frames would use up the recursion stack far sooner than `native`'s do.
-    build.target(&job.target.triple).opt_level(2).warnings(false);
+    build
+        .target(&job.target.triple)
+        .opt_level(2)
+        .warnings(false);
     let failed = |error: cc::Error| Error::undetermined(format!("no C compiler: {error}"));
     let usual = build.try_get_compiler().map_err(failed)?;
     let user_chose = job.target.variable("CC").is_some();
@@ -36,34 +39,64 @@ fn compiler(job: &Job) -> Result<cc::Tool, Error> {
 }
 
 /// Compiles `text` as a file called `file_name`, whose ending tells C from assembly.
-pub(crate) fn compile(job: &Job, file_name: &str, text: &str, flags: &[&str]) -> Result<Object, Error> {
+pub(crate) fn compile(
+    job: &Job,
+    file_name: &str,
+    text: &str,
+    flags: &[&str],
+) -> Result<Object, Error> {
     let compiler = compiler(job)?;
     let scratch = tempfile::tempdir()?;
-    let (source, object) = (scratch.path().join(file_name), scratch.path().join("module.o"));
+    let (source, object) = (
+        scratch.path().join(file_name),
+        scratch.path().join("module.o"),
+    );
     std::fs::write(&source, text)?;
     let mut command = compiler.to_command();
     for folder in [scratch.path(), &std::env::current_dir()?] {
         command.arg(format!("-ffile-prefix-map={}=.", folder.display()));
     }
-    command.args(flags).arg("-c").arg(&source).arg("-o").arg(&object);
+    command
+        .args(flags)
+        .arg("-c")
+        .arg(&source)
+        .arg("-o")
+        .arg(&object);
     let output = process::run(&mut command, b"", TIME_LIMIT)?;
     if !output.status.success() {
         let said = String::from_utf8_lossy(&output.stderr);
         let program = compiler.path().display();
-        return Err(Error::undetermined(format!("`{program}` failed ({}):\n{said}", output.status)));
+        return Err(Error::undetermined(format!(
+            "`{program}` failed ({}):\n{said}",
+            output.status
+        )));
     }
-    Ok(Object { bytes: std::fs::read(object)?, validated: None, tools: vec![describe(compiler.path())] })
+    Ok(Object {
+        bytes: std::fs::read(object)?,
+        validated: None,
+        tools: vec![describe(compiler.path())],
+    })
 }
 
 pub(crate) fn compile_portable(job: &Job, checked: &Checked) -> Result<Object, Error> {
     let sources = job.inputs.with_stable_names(&checked.loaded.sources);
     let text = portable::emit(&checked.program, &sources, &job.module);
-    compile(job, &format!("{}.c", job.module.name), &text, portable::C_FLAGS)
+    compile(
+        job,
+        &format!("{}.c", job.module.name),
+        &text,
+        portable::C_FLAGS,
+    )
 }
 
 fn describe(compiler: &Path) -> Tool {
     let output = process::run(Command::new(compiler).arg("--version"), b"", TIME_LIMIT).ok();
-    let first_line = |text: Vec<u8>| String::from_utf8_lossy(&text).lines().next().map(String::from);
+    let first_line = |text: Vec<u8>| {
+        String::from_utf8_lossy(&text)
+            .lines()
+            .next()
+            .map(String::from)
+    };
     let file = tools::on_path(compiler).and_then(|path| std::fs::read(path).ok());
     Tool {
         name: "cc".into(),

@@ -13,7 +13,9 @@ pub(crate) const LIBRARY_KEY: &str = "pancake_include";
 /// One of the variables that Cargo sets, and so needs no watching.
 fn provided(name: &str) -> Result<String, Error> {
     std::env::var(name).map_err(|_| {
-        Error::usage(format!("{name} is not set: `Build` is for build scripts; elsewhere use `Job`"))
+        Error::usage(format!(
+            "{name} is not set: `Build` is for build scripts; elsewhere use `Job`"
+        ))
     })
 }
 
@@ -32,7 +34,9 @@ pub(crate) fn target() -> Result<Target, Error> {
     Ok(Target {
         triple: provided("TARGET")?,
         arch: cfg("ARCH")?,
-        elf64_little_endian: !other_format && cfg("ENDIAN")? == "little" && cfg("POINTER_WIDTH")? == "64",
+        elf64_little_endian: !other_format
+            && cfg("ENDIAN")? == "little"
+            && cfg("POINTER_WIDTH")? == "64",
     })
 }
 
@@ -52,7 +56,9 @@ pub(crate) fn dependency_libraries() -> Vec<(PathBuf, PathBuf)> {
 pub fn inherited_jobserver() -> Option<jobserver::Client> {
     static JOBSERVER: OnceLock<Option<jobserver::Client>> = OnceLock::new();
     // SAFETY: the descriptors are duplicated, not owned, and are refused unless they are pipes.
-    JOBSERVER.get_or_init(|| unsafe { jobserver::Client::from_env_ext(true) }.client.ok()).clone()
+    JOBSERVER
+        .get_or_init(|| unsafe { jobserver::Client::from_env_ext(true) }.client.ok())
+        .clone()
 }
 
 /// Limits the verifier to the job slots that Cargo can spare.
@@ -64,7 +70,10 @@ pub(crate) fn share_jobs(prover: &mut pancake_verify::Options) {
 
 /// Prints one instruction. A line break in `value` would start another.
 pub(crate) fn tell(key: &str, value: impl Display) {
-    println!("cargo::{key}={}", value.to_string().replace(['\n', '\r'], " "));
+    println!(
+        "cargo::{key}={}",
+        value.to_string().replace(['\n', '\r'], " ")
+    );
 }
 
 pub(crate) fn metadata(key: &str, path: &Path) {
@@ -76,12 +85,23 @@ pub(crate) fn watch(sources: &SourceMap) {
     let read = sources.files().iter().map(|file| &file.path);
     // Cargo reruns a script on every build for a path that does not exist, such as `<command line>`.
     let on_disk: std::collections::BTreeSet<_> = read.filter(|path| path.is_file()).collect();
-    on_disk.iter().for_each(|path| tell("rerun-if-changed", path.display()));
-    pancake_support::env::names_read().iter().for_each(|name| tell("rerun-if-env-changed", name));
+    on_disk
+        .iter()
+        .for_each(|path| tell("rerun-if-changed", path.display()));
+    pancake_support::env::names_read()
+        .iter()
+        .for_each(|name| tell("rerun-if-env-changed", name));
 }
 
 pub(crate) fn report(diagnostics: &[Diagnostic], sources: &SourceMap) {
     for diagnostic in diagnostics {
-        tell(if diagnostic.is_error() { "error" } else { "warning" }, diagnostic.one_line(sources));
+        tell(
+            if diagnostic.is_error() {
+                "error"
+            } else {
+                "warning"
+            },
+            diagnostic.one_line(sources),
+        );
     }
 }

@@ -93,7 +93,11 @@ impl Inputs {
         }
         let loaded = pancake_lang::load(&self.files, &self.options);
         match loaded.program.clone() {
-            Some(program) => Ok(Checked { program, program_files: loaded.sources.files().len(), loaded }),
+            Some(program) => Ok(Checked {
+                program,
+                program_files: loaded.sources.files().len(),
+                loaded,
+            }),
             None => Err(Error::rejected(loaded.diagnostics, loaded.sources)),
         }
     }
@@ -104,10 +108,16 @@ impl Inputs {
         let find = |model: &PathBuf| {
             let on_include_path = include_dirs.iter().map(|folder| folder.join(model));
             let mut candidates = std::iter::once(model.clone()).chain(on_include_path);
-            candidates.find(|path| path.exists()).unwrap_or_else(|| model.clone())
+            candidates
+                .find(|path| path.exists())
+                .unwrap_or_else(|| model.clone())
         };
         let models = self.models.iter().map(find).collect();
-        pancake_verify::Options { models, include_dirs, ..resources.clone() }
+        pancake_verify::Options {
+            models,
+            include_dirs,
+            ..resources.clone()
+        }
     }
 
     /// `sources` as outputs name them, so that builds in different folders give the same bytes.
@@ -118,8 +128,12 @@ impl Inputs {
     }
 
     pub(crate) fn stable_name(&self, path: &Path) -> PathBuf {
-        let within = |(folder, name): &(PathBuf, PathBuf)| Some(name.join(path.strip_prefix(folder).ok()?));
-        self.stable_names.iter().find_map(within).unwrap_or_else(|| path.into())
+        let within =
+            |(folder, name): &(PathBuf, PathBuf)| Some(name.join(path.strip_prefix(folder).ok()?));
+        self.stable_names
+            .iter()
+            .find_map(within)
+            .unwrap_or_else(|| path.into())
     }
 }
 
@@ -129,13 +143,23 @@ impl Checked {
         fn annotated(block: &[Stmt]) -> bool {
             block.iter().any(|statement| match &statement.kind {
                 StmtKind::Annotation(_) => true,
-                StmtKind::If { then, otherwise, .. } => annotated(then) || annotated(otherwise),
+                StmtKind::If {
+                    then, otherwise, ..
+                } => annotated(then) || annotated(otherwise),
                 StmtKind::While { body, .. } | StmtKind::Block(body) => annotated(body),
-                StmtKind::Call { handler: Some(handler), .. } => annotated(&handler.body),
+                StmtKind::Call {
+                    handler: Some(handler),
+                    ..
+                } => annotated(&handler.body),
                 _ => false,
             })
         }
-        let in_bodies = || self.program.functions.iter().any(|function| annotated(&function.body));
+        let in_bodies = || {
+            self.program
+                .functions
+                .iter()
+                .any(|function| annotated(&function.body))
+        };
         !self.program.annotations.is_empty() || with_large_stack(in_bodies)
     }
 
@@ -146,7 +170,13 @@ impl Checked {
 
     /// A failure that points into this program. The warnings so far come first.
     pub fn error(&self, kind: ErrorKind, errors: Vec<Diagnostic>) -> Error {
-        let diagnostics = self.loaded.diagnostics.iter().cloned().chain(errors).collect();
+        let diagnostics = self
+            .loaded
+            .diagnostics
+            .iter()
+            .cloned()
+            .chain(errors)
+            .collect();
         Error::new(kind, diagnostics, self.loaded.sources.clone())
     }
 
@@ -154,7 +184,9 @@ impl Checked {
     pub fn accept(&mut self, report: &Report) -> Result<(), Error> {
         let kind = match report.verdict {
             Verdict::Proved => {
-                self.loaded.diagnostics.extend(report.diagnostics.iter().cloned());
+                self.loaded
+                    .diagnostics
+                    .extend(report.diagnostics.iter().cloned());
                 return Ok(());
             }
             Verdict::Undetermined => ErrorKind::Undetermined,
@@ -204,14 +236,22 @@ impl Job {
         self.check_module()?;
         let checked = self.inputs.check()?;
         let clashes = interface::check_symbols(&checked.program, &self.module);
-        if clashes.is_empty() { Ok(checked) } else { Err(checked.error(ErrorKind::Rejected, clashes)) }
+        if clashes.is_empty() {
+            Ok(checked)
+        } else {
+            Err(checked.error(ErrorKind::Rejected, clashes))
+        }
     }
 
     /// Runs the verifier. [`Checked::accept`] turns its report into a result.
     pub fn verify(&self, checked: &mut Checked) -> Report {
         let options = self.inputs.prover_options(&self.prover);
-        let Checked { program, loaded, .. } = checked;
-        with_large_stack(|| pancake_verify::verify(program, &mut loaded.sources, &self.module, &options))
+        let Checked {
+            program, loaded, ..
+        } = checked;
+        with_large_stack(|| {
+            pancake_verify::verify(program, &mut loaded.sources, &self.module, &options)
+        })
     }
 
     /// Compiles and validates with `native`, and renders the object as a `.S` file.
@@ -229,27 +269,50 @@ impl Job {
         !self.inputs.models.is_empty() || checked.is_annotated()
     }
 
-    fn describe(&self, checked: Checked, backend: Backend, report: Option<&Report>, object: Object) -> Artifacts {
+    fn describe(
+        &self,
+        checked: Checked,
+        backend: Backend,
+        report: Option<&Report>,
+        object: Object,
+    ) -> Artifacts {
         let assurance = record::assurance(self, &checked, backend, report, &object);
         let interface = Interface::new(&checked.program, &self.module, &assurance);
-        let (header, bindings) = (interface.c_header(), interface.rust_bindings(self.foreign_in_rust));
-        Artifacts { object: object.bytes, header, bindings, assurance, checked }
+        let (header, bindings) = (
+            interface.c_header(),
+            interface.rust_bindings(self.foreign_in_rust),
+        );
+        Artifacts {
+            object: object.bytes,
+            header,
+            bindings,
+            assurance,
+            checked,
+        }
     }
 
-
-pub(crate) fn check_module(&self) -> Result<(), Error> {
-    let Module { name, heap_bytes, recursion_stack_bytes, .. } = &self.module;
-    let identifier = name.starts_with(|first: char| first.is_ascii_alphabetic())
-        && name.chars().all(|rest| rest.is_ascii_alphanumeric() || rest == '_');
-    let fault = if !identifier {
-        format!("`{name}` cannot name a module: use a letter, then letters, digits and `_`")
-    } else if heap_bytes % 8 != 0 || *heap_bytes > MAX_HEAP_BYTES {
-        format!("local memory must be a multiple of 8 bytes and at most 1 GiB, not {heap_bytes}")
-    } else if *recursion_stack_bytes > MAX_HEAP_BYTES {
-        format!("the recursion stack must be at most 1 GiB, not {recursion_stack_bytes} bytes")
-    } else {
-        return Ok(());
-    };
-    Err(Error::usage(fault))
-}
+    pub(crate) fn check_module(&self) -> Result<(), Error> {
+        let Module {
+            name,
+            heap_bytes,
+            recursion_stack_bytes,
+            ..
+        } = &self.module;
+        let identifier = name.starts_with(|first: char| first.is_ascii_alphabetic())
+            && name
+                .chars()
+                .all(|rest| rest.is_ascii_alphanumeric() || rest == '_');
+        let fault = if !identifier {
+            format!("`{name}` cannot name a module: use a letter, then letters, digits and `_`")
+        } else if heap_bytes % 8 != 0 || *heap_bytes > MAX_HEAP_BYTES {
+            format!(
+                "local memory must be a multiple of 8 bytes and at most 1 GiB, not {heap_bytes}"
+            )
+        } else if *recursion_stack_bytes > MAX_HEAP_BYTES {
+            format!("the recursion stack must be at most 1 GiB, not {recursion_stack_bytes} bytes")
+        } else {
+            return Ok(());
+        };
+        Err(Error::usage(fault))
+    }
 }

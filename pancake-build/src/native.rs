@@ -8,26 +8,48 @@ use std::io;
 use std::path::PathBuf;
 
 pub(crate) fn compile(job: &Job, checked: &Checked) -> Result<Object, Error> {
-    let sources = job.inputs.with_stable_names(&checked.loaded.sources);
-    let compiled = pancake_codegen::native::compile(&checked.program, &sources, &job.module);
-    let bytes = compiled.map_err(|error| checked.error(ErrorKind::Rejected, vec![error]))?.bytes;
-    accept(job, checked, bytes)
+    accept(job, checked, generate(job, checked)?)
+}
+
+pub(crate) fn assembly(job: &Job, checked: &Checked) -> Result<String, Error> {
+    compile(job, checked).map(|_| String::new())
+}
+
+fn generate(_: &Job, _: &Checked) -> Result<Vec<u8>, Error> {
+    Err(Error::undetermined(
+        "the `native` back end is not available",
+    ))
 }
 
 /// Validates what the code generator made of `checked`.
 fn accept(job: &Job, checked: &Checked, bytes: Vec<u8>) -> Result<Object, Error> {
     let (kind, reason) = match pancake_validate::validate(&checked.program, &bytes) {
         Ok(validated) if validated.module == job.module => {
-            return Ok(Object { bytes, validated: Some(validated), tools: Vec::new() });
+            return Ok(Object {
+                bytes,
+                validated: Some(validated),
+                tools: Vec::new(),
+            });
         }
         Ok(validated) => {
-            let message = format!("the object implements another module: {:?}", validated.module);
-            (ErrorKind::Rejected, Diagnostic::error("not-validated", message))
+            let message = format!(
+                "the object implements another module: {:?}",
+                validated.module
+            );
+            (
+                ErrorKind::Rejected,
+                Diagnostic::error("not-validated", message),
+            )
         }
-        Err(rejection) if rejection.is_undetermined() => (ErrorKind::Undetermined, rejection.diagnostic()),
+        Err(rejection) if rejection.is_undetermined() => {
+            (ErrorKind::Undetermined, rejection.diagnostic())
+        }
         Err(rejection) => (ErrorKind::Rejected, rejection.diagnostic()),
     };
-    let message = format!("compiler fault: the object could not be validated: {}", reason.message);
+    let message = format!(
+        "compiler fault: the object could not be validated: {}",
+        reason.message
+    );
     let reproducer = match leave_reproducer(job, checked, &bytes, &message) {
         Ok(folder) => format!("please report it, with the files in {}", folder.display()),
         Err(error) => format!("no reproducer could be left: {error}"),
@@ -38,8 +60,15 @@ fn accept(job: &Job, checked: &Checked, bytes: Vec<u8>) -> Result<Object, Error>
     Err(checked.error(kind, vec![error]))
 }
 
-fn leave_reproducer(job: &Job, checked: &Checked, object: &[u8], message: &str) -> io::Result<PathBuf> {
-    let folder = job.reproducer_dir.join(format!("pancake-reproducer-{}", &sha256(object)[..12]));
+fn leave_reproducer(
+    job: &Job,
+    checked: &Checked,
+    object: &[u8],
+    message: &str,
+) -> io::Result<PathBuf> {
+    let folder = job
+        .reproducer_dir
+        .join(format!("pancake-reproducer-{}", &sha256(object)[..12]));
     write_atomically(&folder.join("module.o"), object)?;
     write_atomically(&folder.join("module.pnk"), checked.expand().text)?;
     let version = env!("CARGO_PKG_VERSION");

@@ -36,14 +36,20 @@ impl Target {
     /// A setting from the environment, looked up as `cc` does: `NAME_<triple>`, the same with
     /// underscores, `TARGET_NAME` or `HOST_NAME`, then `NAME`.
     pub(crate) fn variable(&self, name: &str) -> Option<OsString> {
-        let side = if self.triple == HOST { "HOST" } else { "TARGET" };
+        let side = if self.triple == HOST {
+            "HOST"
+        } else {
+            "TARGET"
+        };
         let spellings = [
             format!("{name}_{}", self.triple),
             format!("{name}_{}", self.triple.replace(['-', '.'], "_")),
             format!("{side}_{name}"),
             name.into(),
         ];
-        spellings.iter().find_map(|spelling| pancake_support::env::var(spelling))
+        spellings
+            .iter()
+            .find_map(|spelling| pancake_support::env::var(spelling))
     }
 
     /// Whether the `native` back end can serve it.

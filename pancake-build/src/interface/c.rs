@@ -13,13 +13,21 @@ const RESERVED: &str = "alignas alignof and and_eq asm assert auto bitand bitor 
 
 /// A doc comment that no text can end, nest or continue.
 fn comment(text: &str) -> String {
-    let safe = text.replace("*/", "* /").replace("/*", "/ *").replace("??", "? ? ");
-    let lines: Vec<_> = safe.lines().map(|line| line.trim_end_matches([' ', '\t', '\\'])).collect();
+    let safe = text
+        .replace("*/", "* /")
+        .replace("/*", "/ *")
+        .replace("??", "? ? ");
+    let lines: Vec<_> = safe
+        .lines()
+        .map(|line| line.trim_end_matches([' ', '\t', '\\']))
+        .collect();
     let printable = |line: &str| line.replace(|c: char| c.is_control() || super::is_bidi(c), " ");
     match lines[..] {
         [line] => format!("/** {} */\n", printable(line)),
         _ => {
-            let body = lines.iter().map(|line| format!(" * {}", printable(line)).trim_end().to_owned() + "\n");
+            let body = lines
+                .iter()
+                .map(|line| format!(" * {}", printable(line)).trim_end().to_owned() + "\n");
             format!("/**\n{} */\n", body.collect::<String>())
         }
     }
@@ -27,7 +35,11 @@ fn comment(text: &str) -> String {
 
 fn section(title: &str, lines: &[String]) -> String {
     let items: String = lines.iter().map(|line| format!("\n- {line}")).collect();
-    if lines.is_empty() { String::new() } else { format!("\n\n{title}{items}") }
+    if lines.is_empty() {
+        String::new()
+    } else {
+        format!("\n\n{title}{items}")
+    }
 }
 
 fn declaration(entry: &Entry<'_>) -> String {
@@ -35,12 +47,21 @@ fn declaration(entry: &Entry<'_>) -> String {
         + &section("The caller guarantees:", &entry.duties)
         + &section("It may then rely on:", &entry.promises());
     let names = entry.parameter_names(|name| RESERVED.split(' ').any(|word| word == name));
-    let parameters: Vec<_> = names.iter().map(|name| format!("uint64_t {name}")).collect();
-    let parameters = if names.is_empty() { "void".into() } else { parameters.join(", ") };
+    let parameters: Vec<_> = names
+        .iter()
+        .map(|name| format!("uint64_t {name}"))
+        .collect();
+    let parameters = if names.is_empty() {
+        "void".into()
+    } else {
+        parameters.join(", ")
+    };
     let symbol = &entry.record.symbol;
     let mut text = format!("{}uint64_t {symbol}({parameters});\n", comment(&doc));
     if let Some(stack) = &entry.record.stack {
-        text += &comment(&format!("The stack that `{symbol}` needs, not counting foreign functions."));
+        text += &comment(&format!(
+            "The stack that `{symbol}` needs, not counting foreign functions."
+        ));
         text += &format!("#define PANCAKE_STACK_BYTES_{symbol} {}\n", stack.bytes);
     }
     text + "\n"
@@ -60,12 +81,23 @@ impl Interface<'_> {
         );
         text.extend(self.entries.iter().map(declaration));
         text += &comment("The size of local memory.");
-        text += &format!("#define PANCAKE_HEAP_BYTES_{name} {}\n", self.module.heap_bytes);
-        text += &comment("Local memory. Write it only before initialisation, or as a foreign call's second buffer.");
+        text += &format!(
+            "#define PANCAKE_HEAP_BYTES_{name} {}\n",
+            self.module.heap_bytes
+        );
+        text += &comment(
+            "Local memory. Write it only before initialisation, or as a foreign call's second buffer.",
+        );
         text += &format!("extern uint64_t {}[];\n\n", self.module.heap_symbol());
         for foreign in &self.foreign {
-            text += &comment(&format!("You define this: the module calls it as `@{}`.", foreign.name));
-            text += &format!("void {}(uint8_t *c, int64_t clen, uint8_t *a, int64_t alen);\n\n", foreign.symbol);
+            text += &comment(&format!(
+                "You define this: the module calls it as `@{}`.",
+                foreign.name
+            ));
+            text += &format!(
+                "void {}(uint8_t *c, int64_t clen, uint8_t *a, int64_t alen);\n\n",
+                foreign.symbol
+            );
         }
         text += &comment(
             "You may define this; the default traps. It must not return.\n\

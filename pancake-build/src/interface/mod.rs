@@ -31,25 +31,48 @@ struct ForeignFunction<'a> {
 
 /// `main`, then the exports in source order, each with its symbol.
 pub(crate) fn entry_points(program: &Program, module: &Module) -> Vec<(FunctionId, String)> {
-    let exports = (0..).map(FunctionId).zip(&program.functions).filter(|(_, f)| f.export);
+    let exports = (0..)
+        .map(FunctionId)
+        .zip(&program.functions)
+        .filter(|(_, f)| f.export);
     let exports = exports.map(|(id, function)| (id, module.export_symbol(function)));
-    std::iter::once((program.main, module.main_symbol())).chain(exports).collect()
+    std::iter::once((program.main, module.main_symbol()))
+        .chain(exports)
+        .collect()
 }
 
 /// Refuses an export whose symbol is also that of a foreign function or of the module's own.
 pub(crate) fn check_symbols(program: &Program, module: &Module) -> Vec<Diagnostic> {
-    let mut taken: std::collections::HashSet<String> =
-        program.foreign.iter().map(|foreign| module.foreign_symbol(foreign)).collect();
-    taken.extend([module.main_symbol(), module.heap_symbol(), module.fault_symbol()]);
+    let mut taken: std::collections::HashSet<String> = program
+        .foreign
+        .iter()
+        .map(|foreign| module.foreign_symbol(foreign))
+        .collect();
+    taken.extend([
+        module.main_symbol(),
+        module.heap_symbol(),
+        module.fault_symbol(),
+    ]);
     if module.abi != pancake_lang::abi::Abi::Module {
-        taken.extend(["cml_heap", "cml_stack", "cml_stackend", "cml_exit", "cml_err"].map(String::from));
+        taken.extend(
+            [
+                "cml_heap",
+                "cml_stack",
+                "cml_stackend",
+                "cml_exit",
+                "cml_err",
+            ]
+            .map(String::from),
+        );
     }
     let exports = program.functions.iter().filter(|function| function.export);
     let clash = |function: &Function| {
         let symbol = module.export_symbol(function);
         let message = format!("the symbol of this export, `{symbol}`, already has another meaning");
         let error = Diagnostic::error("symbol-clash", message).at(function.span);
-        taken.contains(&symbol).then(|| error.help("rename the function"))
+        taken
+            .contains(&symbol)
+            .then(|| error.help("rename the function"))
     };
     exports.filter_map(clash).collect()
 }
@@ -58,15 +81,36 @@ impl<'a> Interface<'a> {
     pub(crate) fn new(program: &'a Program, module: &'a Module, assurance: &'a Assurance) -> Self {
         let unproved = |id: FunctionId| assurance.functions[id.0 as usize].status != Status::Proved;
         let reach = Reach::of(program, unproved);
-        let entries = entry_points(program, module).into_iter().zip(&assurance.entry_points);
+        let entries = entry_points(program, module)
+            .into_iter()
+            .zip(&assurance.entry_points);
         let entries = entries.map(|((id, _), record)| {
-            let mut duties: Vec<_> = record.requires.iter().map(|clause| format!("requires {clause}")).collect();
+            let mut duties: Vec<_> = record
+                .requires
+                .iter()
+                .map(|clause| format!("requires {clause}"))
+                .collect();
             duties.extend(reach[id.0 as usize].duties().map(String::from));
-            Entry { function: &program[id], record, duties }
+            Entry {
+                function: &program[id],
+                record,
+                duties,
+            }
         });
-        let foreign = program.foreign.iter().filter(|foreign| foreign.intrinsic.is_none());
-        let foreign = foreign.map(|f| ForeignFunction { name: &f.name, symbol: module.foreign_symbol(f) });
-        Self { module, assurance, entries: entries.collect(), foreign: foreign.collect() }
+        let foreign = program
+            .foreign
+            .iter()
+            .filter(|foreign| foreign.intrinsic.is_none());
+        let foreign = foreign.map(|f| ForeignFunction {
+            name: &f.name,
+            symbol: module.foreign_symbol(f),
+        });
+        Self {
+            module,
+            assurance,
+            entries: entries.collect(),
+            foreign: foreign.collect(),
+        }
     }
 
     /// One sentence on what was proved.
@@ -76,8 +120,15 @@ impl<'a> Interface<'a> {
             Verification::Proved => "verified but for its trusted functions",
             Verification::Skipped | Verification::NothingSpecified => "not verified",
         };
-        let object = if self.assurance.validated { "validated" } else { "not validated" };
-        format!("Its source is {source}, and its {} object is {object}.", self.assurance.backend)
+        let object = if self.assurance.validated {
+            "validated"
+        } else {
+            "not validated"
+        };
+        format!(
+            "Its source is {source}, and its {} object is {object}.",
+            self.assurance.backend
+        )
     }
 }
 
@@ -91,7 +142,11 @@ impl Entry<'_> {
     }
 
     fn promises(&self) -> Vec<String> {
-        self.record.ensures.iter().map(|clause| format!("ensures {clause}")).collect()
+        self.record
+            .ensures
+            .iter()
+            .map(|clause| format!("ensures {clause}"))
+            .collect()
     }
 
     /// Parameter names that are free in the host's language, and distinct.

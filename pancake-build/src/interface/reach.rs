@@ -30,9 +30,15 @@ impl Reach {
             let mut direct = Direct::default();
             direct.block(&program[id].body);
             if id == program.main {
-                program.globals.iter().for_each(|global| direct.expr(&global.initial));
+                program
+                    .globals
+                    .iter()
+                    .for_each(|global| direct.expr(&global.initial));
             }
-            direct.callees.iter().for_each(|callee| callers[callee.0 as usize].push(id.0 as usize));
+            direct
+                .callees
+                .iter()
+                .for_each(|callee| callers[callee.0 as usize].push(id.0 as usize));
             reach.push(Reach {
                 shared_memory: direct.shared_memory,
                 unproved_access: unproved(id) && (mixed || direct.accesses_memory),
@@ -57,21 +63,28 @@ impl Reach {
     pub(super) fn duties(self) -> impl Iterator<Item = &'static str> {
         let shared = "the shared memory that it accesses is mapped, and behaves as any model says";
         let unproved = "its unproved code is correct: nothing checks its memory accesses";
-        [(self.shared_memory, shared), (self.unproved_access, unproved)]
-            .into_iter()
-            .filter_map(|(applies, duty)| applies.then_some(duty))
+        [
+            (self.shared_memory, shared),
+            (self.unproved_access, unproved),
+        ]
+        .into_iter()
+        .filter_map(|(applies, duty)| applies.then_some(duty))
     }
 }
 
 impl Direct {
     fn block(&mut self, block: &[Stmt]) {
-        block.iter().for_each(|statement| self.statement(&statement.kind));
+        block
+            .iter()
+            .for_each(|statement| self.statement(&statement.kind));
     }
 
     fn statement(&mut self, statement: &StmtKind) {
         match statement {
             StmtKind::Skip | StmtKind::Break | StmtKind::Continue | StmtKind::Annotation(_) => {}
-            StmtKind::Assign { value, .. } | StmtKind::Return(value) | StmtKind::Throw { value, .. } => {
+            StmtKind::Assign { value, .. }
+            | StmtKind::Return(value)
+            | StmtKind::Throw { value, .. } => {
                 self.expr(value);
             }
             StmtKind::Store { .. } => self.accesses_memory = true,
@@ -80,14 +93,24 @@ impl Direct {
             }
             StmtKind::Call { call, .. } | StmtKind::TailCall(call) => {
                 self.callees.push(call.function);
-                call.arguments.iter().for_each(|argument| self.expr(argument));
-                if let StmtKind::Call { handler: Some(handler), .. } = statement {
+                call.arguments
+                    .iter()
+                    .for_each(|argument| self.expr(argument));
+                if let StmtKind::Call {
+                    handler: Some(handler),
+                    ..
+                } = statement
+                {
                     self.block(&handler.body);
                 }
             }
             StmtKind::AddWithCarry { operands, .. } => operands.iter().for_each(|e| self.expr(e)),
             StmtKind::Foreign { arguments, .. } => arguments.iter().for_each(|e| self.expr(e)),
-            StmtKind::If { condition, then, otherwise } => {
+            StmtKind::If {
+                condition,
+                then,
+                otherwise,
+            } => {
                 self.expr(condition);
                 self.block(then);
                 self.block(otherwise);

@@ -28,7 +28,11 @@ fn identifier(name: &str) -> String {
 /// Doc lines in which the user's text can start no doctest and no HTML element.
 fn doc(text: &str) -> String {
     let line = |line: &str| {
-        let inert = line.trim().replace("```", "'''").replace("~~~", "---").replace('<', "&lt;");
+        let inert = line
+            .trim()
+            .replace("```", "'''")
+            .replace("~~~", "---")
+            .replace('<', "&lt;");
         let words: Vec<_> = inert.split_whitespace().collect();
         format!("#[doc = {:?}]\n", words.join(" "))
     };
@@ -39,8 +43,14 @@ fn listing(title: &str, lines: &[String]) -> String {
     if lines.is_empty() {
         return String::new();
     }
-    let body = lines.iter().map(|line| format!("#[doc = {:?}]\n", line.replace('\n', " ")));
-    format!("{}/// ```text\n{}/// ```\n", doc(title), body.collect::<String>())
+    let body = lines
+        .iter()
+        .map(|line| format!("#[doc = {:?}]\n", line.replace('\n', " ")));
+    format!(
+        "{}/// ```text\n{}/// ```\n",
+        doc(title),
+        body.collect::<String>()
+    )
 }
 
 fn wrapper(entry: &Entry<'_>) -> String {
@@ -51,7 +61,10 @@ fn wrapper(entry: &Entry<'_>) -> String {
         + &listing("\nThe caller may rely on:", &entry.promises())
         + &listing("\n# Safety\nThe caller guarantees:", &entry.duties);
     let (safety, reason) = match entry.duties.is_empty() {
-        true => ("", "it is proved to keep to its own memory, or accesses none"),
+        true => (
+            "",
+            "it is proved to keep to its own memory, or accesses none",
+        ),
         false => ("unsafe ", "the caller has taken on its duties"),
     };
     // A linker takes no member from an archive merely to replace a weak symbol.
@@ -109,7 +122,11 @@ impl Interface<'_> {
 
     fn foreign_trait(&self) -> String {
         let name = &self.module.name;
-        let called: Vec<_> = self.foreign.iter().map(|foreign| format!("`@{}`", foreign.name)).collect();
+        let called: Vec<_> = self
+            .foreign
+            .iter()
+            .map(|foreign| format!("`@{}`", foreign.name))
+            .collect();
         let mut text = format!(
             "/// The functions that the module calls. Implement it for [`Host`].\n\
              #[diagnostic::on_unimplemented(\n    \
