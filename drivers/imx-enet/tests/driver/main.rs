@@ -1,6 +1,7 @@
 //! The driver under simulation, and its proof under mutation.
 
 mod domain;
+mod proof;
 mod simulation;
 mod source;
 

@@ -75,7 +75,7 @@ fn descriptors_may_be_stored_in_halves() {
 
 #[test]
 fn nonsense_in_the_queues_reaches_neither_other_memory_nor_the_device() {
-    let (driver, mut world) = boot(&Source::original(), Setup { capacity: 16, buffers: 0, ..Setup::USUAL });
+    let (driver, mut world) = boot(&Source::original(), Setup { ring_slots: 8, capacity: 16, buffers: 0, ..Setup::USUAL });
     world.chaos = true;
     world.ledgers.iter_mut().for_each(|ledger| ledger.suspended = true);
     for _ in 0..500 {

@@ -1,0 +1,76 @@
+//! Every statement deleted, and every condition negated, one at a time.
+//!
+//! `PANCAKE_TEST_MUTANTS` says how many to try, spread evenly. A large number tries them all.
+
+use super::prove;
+use crate::size_from;
+use crate::source::{CODE_FILES, Source};
+use pancake_verify::Verdict;
+use std::ops::Range;
+
+/// The mutants that are proved, and why that is right: file, text, reason.
+const SURVIVORS: &[(&str, &str, &str)] = &[];
+
+struct Mutant {
+    file: &'static str,
+    range: Range<usize>,
+    replacement: String,
+}
+
+/// Relies on the layout: a statement is indented, and starts its line.
+fn mutants_of(file: &'static str, text: &str) -> Vec<Mutant> {
+    let mut mutants = Vec::new();
+    let mut line_start = 0;
+    for line in text.split_inclusive('\n') {
+        let code = line.trim().trim_start_matches("} else ");
+        let start = line_start + line.find(code).unwrap_or(0);
+        line_start += line.len();
+        let mut add = |range, replacement| mutants.push(Mutant { file, range, replacement });
+        if let Some(keyword) = ["if ", "while "].into_iter().find(|word| code.starts_with(word)) {
+            let condition = start + keyword.len()..start + text[start..].find(" {").unwrap();
+            add(condition.clone(), format!("!({})", &text[condition]));
+        } else if !line.starts_with(' ') || !code.ends_with(';') || code.starts_with("//") {
+            continue;
+        } else if let Some(kept) = code.strip_prefix("var ").and_then(|_| code.find("= ")) {
+            // The name must stay declared.
+            if !code.ends_with("= 0;") {
+                add(start..start + code.len(), format!("{}= 0;", &code[..kept]));
+            }
+        } else if code.starts_with("return ") && line.starts_with("    return") {
+            // A function must end in some return.
+            if code != "return 0;" {
+                add(start..start + code.len(), "return 0;".into());
+            }
+        } else {
+            add(start..start + code.len(), "skip;".into());
+        }
+    }
+    mutants
+}
+
+#[test]
+fn mechanical_mutants_are_rejected_or_explained() {
+    let original = Source::original();
+    let mutants: Vec<_> = CODE_FILES.iter().flat_map(|file| mutants_of(file, &original.text(file))).collect();
+    let count = mutants.len().min(size_from("PANCAKE_TEST_MUTANTS", 4) as usize);
+    let mut unexplained = Vec::new();
+    for mutant in (0..count).map(|index| &mutants[(2 * index + 1) * mutants.len() / (2 * count)]) {
+        let mut text = original.text(mutant.file);
+        let line = text[..mutant.range.start].matches('\n').count() + 1;
+        let was = text[mutant.range.clone()].to_owned();
+        text.replace_range(mutant.range.clone(), &mutant.replacement);
+        let mut source = original.clone();
+        // Some lines are compiled only with this.
+        if was.contains("!st32 DESCRIPTOR") || was.contains("@barrier_store") {
+            source = source.define("SPLIT_DESCRIPTOR_STORES", "1");
+        }
+        let verdict = prove(&source.with_text(mutant.file, text), &[]).report.verdict;
+        let summary = format!("{verdict:?} {}:{line}: `{was}` to `{}`", mutant.file, mutant.replacement);
+        println!("{summary}");
+        let explained = SURVIVORS.iter().any(|&(file, text, _)| (file, text) == (mutant.file, &was));
+        if verdict != Verdict::Rejected && !(verdict == Verdict::Proved && explained) {
+            unexplained.push(summary);
+        }
+    }
+    assert!(unexplained.is_empty(), "{unexplained:#?}");
+}

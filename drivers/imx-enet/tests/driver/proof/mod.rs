@@ -1,0 +1,47 @@
+//! The proof under mutation. The unedited driver, which the build proves, is every bug's twin.
+
+mod bugs;
+mod harmless;
+mod mechanical;
+
+use crate::source::{Source, library, path_of};
+use pancake_lang::Loaded;
+use pancake_lang::abi::Module;
+use pancake_verify::{Options, Report, Session};
+use std::path::Path;
+use std::sync::LazyLock;
+
+static SESSION: LazyLock<Session> = LazyLock::new(Session::default);
+
+struct Outcome {
+    report: Report,
+    loaded: Loaded,
+}
+
+impl Outcome {
+    fn errors(&self) -> impl Iterator<Item = &pancake_lang::diagnostic::Diagnostic> {
+        self.report.diagnostics.iter().filter(|diagnostic| diagnostic.is_error())
+    }
+
+    fn rendered(&self) -> String {
+        self.errors().map(|error| error.render(&self.loaded.sources, false) + "\n").collect()
+    }
+}
+
+/// Proves the named functions, or all if there are none, as far as the first failure.
+fn prove(source: &Source, only: &[&str]) -> Outcome {
+    let mut loaded = source.load();
+    let options = Options {
+        models: vec![path_of("device.vpr")],
+        include_dirs: vec![library()],
+        only: only.iter().map(|&name| name.into()).collect(),
+        cache_dir: Some(Path::new(env!("CARGO_TARGET_TMPDIR")).join("enet-proofs")),
+        fail_fast: true,
+        counterexamples: false,
+        session: Some(SESSION.clone()),
+        ..Options::default()
+    };
+    let program = loaded.program.as_ref().unwrap();
+    let report = pancake_verify::verify(program, &mut loaded.sources, &Module::new("enet"), &options);
+    Outcome { report, loaded }
+}
