@@ -28,7 +28,10 @@ impl Enet {
         net: &NetDriver,
         checksum_offload: bool,
     ) -> Result<Self, ConfigError> {
-        require(resources.num_regions >= 3, "it needs registers and two rings")?;
+        require(
+            resources.num_regions >= 3,
+            "it needs registers and two rings",
+        )?;
         require(resources.num_irqs >= 1, "it needs an interrupt")?;
         for &irq in resources.irqs.iter().take(resources.num_irqs.into()) {
             Channel::irq(irq)?;
@@ -40,11 +43,12 @@ impl Enet {
         BOOT_ARGUMENTS[1].store(ptr::from_ref(net).expose_provenance() as u64, Relaxed);
         BOOT_ARGUMENTS[2].store(checksum_offload.into(), Relaxed);
         // SAFETY: as the caller promises.
-        #[allow(unused_unsafe)]
         match unsafe { enet::main() } {
             0 => Ok(Self(())),
             1 => Err(ConfigError("its register region is too small")),
-            2 => Err(ConfigError("a ring is too small, misaligned or above 4 GiB")),
+            2 => Err(ConfigError(
+                "a ring is too small, misaligned or above 4 GiB",
+            )),
             _ => Err(ConfigError(
                 "each connection needs its own channel, and queues that hold its capacity, a power of two",
             )),
@@ -65,10 +69,7 @@ impl Domain for Enet {
     #[inline]
     fn notified(&mut self, channel: Channel) {
         // SAFETY: an `Enet` exists only once `start` has succeeded.
-        #[allow(unused_unsafe)]
-        unsafe {
-            enet::notified(channel.id())
-        };
+        unsafe { enet::notified(channel.id()) };
     }
 }
 

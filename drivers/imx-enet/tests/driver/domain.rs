@@ -26,7 +26,10 @@ fn a_frame_crosses_the_domain_and_either_interrupt_is_acknowledged() {
     let net = host::config::<NetDriver>();
     // SAFETY: this is refused before the module runs.
     let refused = unsafe { Enet::start(resources, net, true) };
-    assert_eq!(refused.err(), Some(ConfigError("it needs registers and two rings")));
+    assert_eq!(
+        refused.err(),
+        Some(ConfigError("it needs registers and two rings"))
+    );
 
     resources.num_regions = 3;
     resources.num_irqs = 2;
@@ -51,7 +54,10 @@ fn a_frame_crosses_the_domain_and_either_interrupt_is_acknowledged() {
     write(ring, 0, 0x0800_0040u32);
     write(registers, 0x004, 1u32 << 25);
     enet.notified(Channel::new(1));
-    assert_eq!(read::<[u64; 2]>(net.virt_rx.active_queue, 8), [0x5000_0800, 64]);
+    assert_eq!(
+        read::<[u64; 2]>(net.virt_rx.active_queue, 8),
+        [0x5000_0800, 64]
+    );
     assert_eq!(host::take_signals(), [Signal::Notify(2), Signal::IrqAck(1)]);
 
     enet.notified(Channel::new(0));

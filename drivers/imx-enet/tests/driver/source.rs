@@ -4,7 +4,13 @@ use pancake_lang::{Loaded, Options};
 use std::path::{Path, PathBuf};
 
 /// The files that hold the driver's and the library's statements.
-pub const CODE_FILES: [&str; 5] = ["driver.pnk", "ring.pnk", "rx.pnk", "tx.pnk", "net_queue.pnk"];
+pub const CODE_FILES: [&str; 5] = [
+    "driver.pnk",
+    "ring.pnk",
+    "rx.pnk",
+    "tx.pnk",
+    "net_queue.pnk",
+];
 
 pub fn library() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../lionsos-glue/pancake")

@@ -8,9 +8,16 @@ use std::collections::BTreeMap;
 /// Each paragraph is a bug, with a `key: value` on each line.
 fn bugs() -> Vec<BTreeMap<&'static str, &'static str>> {
     let field = |line: &'static str| line.split_once(':').map(|(key, value)| (key, value.trim()));
-    let fields = |text: &'static str| text.lines().filter(|line| !line.starts_with('#')).filter_map(field);
+    let fields = |text: &'static str| {
+        text.lines()
+            .filter(|line| !line.starts_with('#'))
+            .filter_map(field)
+    };
     let paragraphs = include_str!("bugs.txt").split("\n\n");
-    paragraphs.map(|text| fields(text).collect::<BTreeMap<_, _>>()).filter(|bug| !bug.is_empty()).collect()
+    paragraphs
+        .map(|text| fields(text).collect::<BTreeMap<_, _>>())
+        .filter(|bug| !bug.is_empty())
+        .collect()
 }
 
 #[test]
@@ -31,11 +38,20 @@ fn each_bug_is_rejected_where_it_does_its_harm() {
             let file = sources.file(label.span.file);
             file.text[file.line_range(file.line(label.span.start))].trim()
         };
-        let lines: Vec<_> = outcome.errors().flat_map(|error| &error.labels).map(line_of).collect();
+        let lines: Vec<_> = outcome
+            .errors()
+            .flat_map(|error| &error.labels)
+            .map(line_of)
+            .collect();
         println!("{}: {lines:?}", bug["bug"]);
         let points_at = |key: &str| lines.iter().any(|line| line.contains(bug[key]));
         if outcome.report.verdict != Verdict::Rejected || !points_at("at") || !points_at("rule") {
-            missed += &format!("{}: {:?}\n{}", bug["bug"], outcome.report.verdict, outcome.rendered());
+            missed += &format!(
+                "{}: {:?}\n{}",
+                bug["bug"],
+                outcome.report.verdict,
+                outcome.rendered()
+            );
         }
     }
     assert!(missed.is_empty(), "{missed}");

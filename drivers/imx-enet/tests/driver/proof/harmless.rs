@@ -6,7 +6,12 @@ use pancake_verify::Verdict;
 
 fn assert_proved(source: &Source) {
     let outcome = prove(source, &[]);
-    assert_eq!(outcome.report.verdict, Verdict::Proved, "{}", outcome.rendered());
+    assert_eq!(
+        outcome.report.verdict,
+        Verdict::Proved,
+        "{}",
+        outcome.rendered()
+    );
 }
 
 #[test]
@@ -22,7 +27,9 @@ fn names_may_change() {
     // A local, a global and a function.
     let original = Source::original();
     let receive = original.text("rx.pnk").replace("left", "remaining");
-    let receive = receive.replace("rx_deliverable", "rx_wanted_flags").replace("rx_recycle", "rx_discard");
+    let receive = receive
+        .replace("rx_deliverable", "rx_wanted_flags")
+        .replace("rx_recycle", "rx_discard");
     let renamed = original.with_text("rx.pnk", receive);
     assert_proved(&renamed);
 }

@@ -25,8 +25,17 @@ fn mutants_of(file: &'static str, text: &str) -> Vec<Mutant> {
         let code = line.trim().trim_start_matches("} else ");
         let start = line_start + line.find(code).unwrap_or(0);
         line_start += line.len();
-        let mut add = |range, replacement| mutants.push(Mutant { file, range, replacement });
-        if let Some(keyword) = ["if ", "while "].into_iter().find(|word| code.starts_with(word)) {
+        let mut add = |range, replacement| {
+            mutants.push(Mutant {
+                file,
+                range,
+                replacement,
+            })
+        };
+        if let Some(keyword) = ["if ", "while "]
+            .into_iter()
+            .find(|word| code.starts_with(word))
+        {
             let condition = start + keyword.len()..start + text[start..].find(" {").unwrap();
             add(condition.clone(), format!("!({})", &text[condition]));
         } else if !line.starts_with(' ') || !code.ends_with(';') || code.starts_with("//") {
@@ -51,8 +60,13 @@ fn mutants_of(file: &'static str, text: &str) -> Vec<Mutant> {
 #[test]
 fn mechanical_mutants_are_rejected_or_explained() {
     let original = Source::original();
-    let mutants: Vec<_> = CODE_FILES.iter().flat_map(|file| mutants_of(file, &original.text(file))).collect();
-    let count = mutants.len().min(size_from("PANCAKE_TEST_MUTANTS", 4) as usize);
+    let mutants: Vec<_> = CODE_FILES
+        .iter()
+        .flat_map(|file| mutants_of(file, &original.text(file)))
+        .collect();
+    let count = mutants
+        .len()
+        .min(size_from("PANCAKE_TEST_MUTANTS", 4) as usize);
     let mut unexplained = Vec::new();
     for mutant in (0..count).map(|index| &mutants[(2 * index + 1) * mutants.len() / (2 * count)]) {
         let mut text = original.text(mutant.file);
@@ -64,10 +78,17 @@ fn mechanical_mutants_are_rejected_or_explained() {
         if was.contains("!st32 DESCRIPTOR") || was.contains("@barrier_store") {
             source = source.define("SPLIT_DESCRIPTOR_STORES", "1");
         }
-        let verdict = prove(&source.with_text(mutant.file, text), &[]).report.verdict;
-        let summary = format!("{verdict:?} {}:{line}: `{was}` to `{}`", mutant.file, mutant.replacement);
+        let verdict = prove(&source.with_text(mutant.file, text), &[])
+            .report
+            .verdict;
+        let summary = format!(
+            "{verdict:?} {}:{line}: `{was}` to `{}`",
+            mutant.file, mutant.replacement
+        );
         println!("{summary}");
-        let explained = SURVIVORS.iter().any(|&(file, text, _)| (file, text) == (mutant.file, &was));
+        let explained = SURVIVORS
+            .iter()
+            .any(|&(file, text, _)| (file, text) == (mutant.file, &was));
         if verdict != Verdict::Rejected && !(verdict == Verdict::Proved && explained) {
             unexplained.push(summary);
         }

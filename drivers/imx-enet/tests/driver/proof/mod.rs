@@ -7,7 +7,7 @@ mod mechanical;
 use crate::source::{Source, library, path_of};
 use pancake_lang::Loaded;
 use pancake_lang::abi::Module;
-use pancake_verify::{Options, Report, Session};
+use pancake_verify::{AssumptionKind, Options, Report, Session, Status, Verdict};
 use std::path::Path;
 use std::sync::LazyLock;
 
@@ -20,11 +20,16 @@ struct Outcome {
 
 impl Outcome {
     fn errors(&self) -> impl Iterator<Item = &pancake_lang::diagnostic::Diagnostic> {
-        self.report.diagnostics.iter().filter(|diagnostic| diagnostic.is_error())
+        self.report
+            .diagnostics
+            .iter()
+            .filter(|diagnostic| diagnostic.is_error())
     }
 
     fn rendered(&self) -> String {
-        self.errors().map(|error| error.render(&self.loaded.sources, false) + "\n").collect()
+        self.errors()
+            .map(|error| error.render(&self.loaded.sources, false) + "\n")
+            .collect()
     }
 }
 
@@ -42,6 +47,29 @@ fn prove(source: &Source, only: &[&str]) -> Outcome {
         ..Options::default()
     };
     let program = loaded.program.as_ref().unwrap();
-    let report = pancake_verify::verify(program, &mut loaded.sources, &Module::new("enet"), &options);
+    let report =
+        pancake_verify::verify(program, &mut loaded.sources, &Module::new("enet"), &options);
     Outcome { report, loaded }
+}
+
+#[test]
+fn the_code_is_proved_whole_and_assumes_nothing() {
+    let outcome = prove(&Source::original(), &[]);
+    let report = &outcome.report;
+    assert_eq!(report.verdict, Verdict::Proved, "{}", outcome.rendered());
+    let unproved = report
+        .functions
+        .iter()
+        .filter(|function| function.status != Status::Proved);
+    let unproved: Vec<_> = unproved
+        .map(|function| (function.name.as_str(), function.status))
+        .collect();
+    assert_eq!(unproved, [("rx_next_length", Status::Unused)]);
+    for assumption in &report.assumptions {
+        let in_code = matches!(
+            assumption.kind,
+            AssumptionKind::Trusted | AssumptionKind::Assume
+        );
+        assert!(!in_code, "{assumption:?}");
+    }
 }

@@ -47,8 +47,18 @@ impl Driver {
         std::fs::write(&c, text).unwrap();
         let status = Command::new("cc")
             .args(portable::C_FLAGS)
-            .args(["-O2", "-shared", "-fPIC", "-fexceptions", "-D", portable::HOOKS_MACRO])
-            .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/driver/simulation/hooks.c"))
+            .args([
+                "-O2",
+                "-shared",
+                "-fPIC",
+                "-fexceptions",
+                "-D",
+                portable::HOOKS_MACRO,
+            ])
+            .arg(concat!(
+                env!("CARGO_MANIFEST_DIR"),
+                "/tests/driver/simulation/hooks.c"
+            ))
             .arg(&c)
             .arg("-o")
             .arg(&shared)
@@ -61,7 +71,10 @@ impl Driver {
             **library.get::<*mut Hook>(b"simulation_event").unwrap() = event;
             library
         };
-        Self { library, _folder: folder }
+        Self {
+            library,
+            _folder: folder,
+        }
     }
 
     pub fn call(&self, entry: &str, argument: u64, world: &mut World) -> u64 {

@@ -30,6 +30,7 @@ pub struct Ring {
     active: bool,
     /// The slots and buffers that the driver has handed over, oldest first.
     pub owned: VecDeque<(u64, u64)>,
+    pub posts: u64,
     pub times_full: u64,
 }
 
@@ -57,7 +58,11 @@ pub struct Device {
 impl Device {
     /// As a boot loader might leave it: with stale events, and descriptors that look ready.
     pub fn new(memory: &mut Memory, slots: u64) -> Self {
-        let mut device = Self { slots, events: EBERR | RXF, ..Self::default() };
+        let mut device = Self {
+            slots,
+            events: EBERR | RXF,
+            ..Self::default()
+        };
         for ring in &mut device.rings {
             ring.base = memory.map(8 * slots);
             (0..slots).for_each(|slot| memory.write(ring.base + 8 * slot, 8, u64::MAX));
@@ -96,12 +101,21 @@ impl Device {
             }
             0x024 => {
                 assert_eq!(value, 0x122, "a reset, or the wrong mode");
-                assert_eq!([0x180, 0x184].map(|at| self.settings[&at]), RING_IO_ADDRESSES);
-                assert!(self.settings[&0x188] <= 2048, "frames could overrun their buffers");
+                assert_eq!(
+                    [0x180, 0x184].map(|at| self.settings[&at]),
+                    RING_IO_ADDRESSES
+                );
+                assert!(
+                    self.settings[&0x188] <= 2048,
+                    "frames could overrun their buffers"
+                );
                 (self.enabled, self.stopped) = (true, false);
             }
             _ => {
-                assert!(self.stopped, "register {offset:#x} changed under a running device");
+                assert!(
+                    self.stopped,
+                    "register {offset:#x} changed under a running device"
+                );
                 self.settings.insert(offset, value);
             }
         }
@@ -126,16 +140,30 @@ impl Device {
     }
 
     /// Judges a descriptor as the driver completes it.
-    pub fn descriptor_written(&mut self, direction: usize, slot: u64, word: u64, ledger: &mut Ledger) {
+    pub fn descriptor_written(
+        &mut self,
+        direction: usize,
+        slot: u64,
+        word: u64,
+        ledger: &mut Ledger,
+    ) {
         let ring = &mut self.rings[direction];
-        let buffer = Buffer { address: word >> 32, length: word & 0xffff };
+        let buffer = Buffer {
+            address: word >> 32,
+            length: word & 0xffff,
+        };
         let oldest = ring.owned.front().copied();
         let owned = oldest.is_some_and(|(first, _)| {
             (slot + self.slots - first) % self.slots < ring.owned.len() as u64
         });
-        assert_eq!(word & WRAP != 0, slot == self.slots - 1, "the ring does not wrap at its end");
+        assert_eq!(
+            word & WRAP != 0,
+            slot == self.slots - 1,
+            "the ring does not wrap at its end"
+        );
         if word & OWNED != 0 {
-            let (flags, lengths) = [(OWNED, 0..=0), (OWNED | LAST | APPEND_FCS, 1..=2048)][direction].clone();
+            let (flags, lengths) =
+                [(OWNED, 0..=0), (OWNED | LAST | APPEND_FCS, 1..=2048)][direction].clone();
             assert!(!owned, "a store to a descriptor that the device owns");
             assert!(
                 word & 0xffff_0000 & !WRAP == flags
@@ -144,11 +172,15 @@ impl Device {
                 "an illegal descriptor, {word:#x}"
             );
             ring.owned.push_back((slot, buffer.address));
+            ring.posts += 1;
             ring.times_full += u64::from(ring.owned.len() as u64 == self.slots);
             ledger.posted(buffer);
             return;
         }
-        assert!(self.stopped, "a descriptor was cleared under a running device");
+        assert!(
+            self.stopped,
+            "a descriptor was cleared under a running device"
+        );
         if owned {
             let (_, address) = ring.owned.pop_front().unwrap();
             if direction == RX {
@@ -167,7 +199,11 @@ impl Device {
         ring.active = word & OWNED != 0;
         ring.active.then(|| {
             let handed_over = ring.owned.pop_front();
-            assert_eq!(Some((ring.position, word >> 32)), handed_over, "a stale or torn descriptor");
+            assert_eq!(
+                Some((ring.position, word >> 32)),
+                handed_over,
+                "a stale or torn descriptor"
+            );
             word
         })
     }
@@ -175,12 +211,26 @@ impl Device {
     /// The address is spoilt too, since the driver must not read it back.
     fn write_back(&mut self, direction: usize, memory: &mut Memory, word: u64, status: u64) {
         let ring = &mut self.rings[direction];
-        memory.write(ring.base + 8 * ring.position, 8, 0xdead_beef << 32 | word & WRAP | status);
-        ring.position = if word & WRAP != 0 { 0 } else { ring.position + 1 };
+        memory.write(
+            ring.base + 8 * ring.position,
+            8,
+            0xdead_beef << 32 | word & WRAP | status,
+        );
+        ring.position = if word & WRAP != 0 {
+            0
+        } else {
+            ring.position + 1
+        };
     }
 
     /// Returns whether it had anything to do, as does `transmit`.
-    pub fn receive(&mut self, memory: &mut Memory, ledger: &mut Ledger, random: &mut Random, faulty: bool) -> bool {
+    pub fn receive(
+        &mut self,
+        memory: &mut Memory,
+        ledger: &mut Ledger,
+        random: &mut Random,
+        faulty: bool,
+    ) -> bool {
         if !self.rings[RX].active || self.arriving == 0 {
             return false;
         }
@@ -200,7 +250,10 @@ impl Device {
         };
         self.write_back(RX, memory, word, flags | random.word() & HARMLESS | length);
         if fault == 0 && !self.mid_frame {
-            ledger.finished(Buffer { address: word >> 32, length });
+            ledger.finished(Buffer {
+                address: word >> 32,
+                length,
+            });
         } else {
             ledger.spoilt(word >> 32);
             ledger.failed += 1;
@@ -212,7 +265,13 @@ impl Device {
         true
     }
 
-    pub fn transmit(&mut self, memory: &mut Memory, ledger: &mut Ledger, random: &mut Random, faulty: bool) -> bool {
+    pub fn transmit(
+        &mut self,
+        memory: &mut Memory,
+        ledger: &mut Ledger,
+        random: &mut Random,
+        faulty: bool,
+    ) -> bool {
         if self.coalesced && (!self.rings[TX].active || random.chance(20)) {
             self.coalesced = false;
             self.events |= TXF;
@@ -226,7 +285,10 @@ impl Device {
             return true;
         };
         self.write_back(TX, memory, word, word & 0x0c00_ffff);
-        ledger.finished(Buffer { address: word >> 32, length: 0 });
+        ledger.finished(Buffer {
+            address: word >> 32,
+            length: 0,
+        });
         self.events |= TXB;
         self.coalesced = true;
         if faulty {
@@ -238,8 +300,14 @@ impl Device {
     }
 
     pub fn check_at_rest(&self) {
-        assert!(self.enabled && !self.interrupting(), "an interrupt went unhandled");
-        assert!(self.rings[TX].owned.is_empty(), "frames are stranded in the ring");
+        assert!(
+            self.enabled && !self.interrupting(),
+            "an interrupt went unhandled"
+        );
+        assert!(
+            self.rings[TX].owned.is_empty(),
+            "frames are stranded in the ring"
+        );
         assert!(
             self.arriving == 0 || self.rings[RX].owned.is_empty(),
             "the receiver is stopped although it has buffers"

@@ -37,7 +37,11 @@ impl Ledger {
         if self.to_recycle.front() == Some(&buffer.address) {
             self.to_recycle.pop_front();
         } else if !self.suspended {
-            assert_eq!(Some(buffer), self.to_device.pop_front(), "the device got the wrong buffer");
+            assert_eq!(
+                Some(buffer),
+                self.to_device.pop_front(),
+                "the device got the wrong buffer"
+            );
         }
     }
 
@@ -62,9 +66,16 @@ impl Ledger {
 
     /// Checks that the driver is sitting on nothing, given what is still in the input queue.
     pub fn check_at_rest(&self, queued: u64) {
-        assert_eq!(self.to_neighbour.front(), None, "a finished buffer is stranded");
+        assert_eq!(
+            self.to_neighbour.front(),
+            None,
+            "a finished buffer is stranded"
+        );
         assert_eq!(self.to_recycle.front(), None, "a spoilt buffer is stranded");
         let untaken = self.to_device.len() + self.to_refuse.len();
-        assert_eq!(untaken as u64, queued, "a buffer that was taken is lost or stranded");
+        assert_eq!(
+            untaken as u64, queued,
+            "a buffer that was taken is lost or stranded"
+        );
     }
 }

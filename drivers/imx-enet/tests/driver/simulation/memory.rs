@@ -35,9 +35,14 @@ impl Memory {
     }
 
     fn place(&mut self, address: u64, bytes: u64) -> &mut [u8] {
-        assert!(address.is_multiple_of(bytes), "misaligned access at {address:#x}");
+        assert!(
+            address.is_multiple_of(bytes),
+            "misaligned access at {address:#x}"
+        );
         let offset = (address % SPACING) as usize;
-        let region = self.regions.get_mut((address / SPACING).wrapping_sub(1) as usize);
+        let region = self
+            .regions
+            .get_mut((address / SPACING).wrapping_sub(1) as usize);
         region
             .and_then(|region| region.get_mut(offset..offset + bytes as usize))
             .unwrap_or_else(|| panic!("access outside every region, at {address:#x}"))
@@ -50,12 +55,17 @@ impl Memory {
     }
 
     pub fn write(&mut self, address: u64, bytes: u64, value: u64) {
-        self.place(address, bytes).copy_from_slice(&value.to_le_bytes()[..bytes as usize]);
+        self.place(address, bytes)
+            .copy_from_slice(&value.to_le_bytes()[..bytes as usize]);
     }
 
     /// The driver sees its own stores.
     pub fn driver_load(&mut self, address: u64, bytes: u64) -> u64 {
-        while let Some(index) = self.pending.iter().position(|store| store.overlaps(address, bytes)) {
+        while let Some(index) = self
+            .pending
+            .iter()
+            .position(|store| store.overlaps(address, bytes))
+        {
             self.commit(index);
         }
         self.read(address, bytes)
@@ -67,7 +77,11 @@ impl Memory {
         if self.pending.len() == CAPACITY {
             self.commit(0);
         }
-        self.pending.push(Store { address, bytes, value });
+        self.pending.push(Store {
+            address,
+            bytes,
+            value,
+        });
     }
 
     /// Makes one store visible, whatever its age.

@@ -76,7 +76,13 @@ impl Neighbour {
     pub fn connection(&self) -> [u64; 5] {
         let [free, active] = [0, 1].map(|index| self.queues[index ^ usize::from(self.transmits)]);
         let bytes = 8 + 16 * self.capacity;
-        [free, bytes, active, bytes, self.capacity | self.channel << 16]
+        [
+            free,
+            bytes,
+            active,
+            bytes,
+            self.capacity | self.channel << 16,
+        ]
     }
 
     fn entry(&self, queue: usize, index: u16) -> u64 {
@@ -89,17 +95,29 @@ impl Neighbour {
     }
 
     pub fn notified(&mut self) {
-        assert!(self.unanswered_requests > 0, "a signal that nobody asked for");
+        assert!(
+            self.unanswered_requests > 0,
+            "a signal that nobody asked for"
+        );
         self.unanswered_requests -= 1;
         self.woken = true;
     }
 
     /// Returns whether it had anything to do, as do the other steps.
-    pub fn produce(&mut self, memory: &mut Memory, ledger: &mut Ledger, random: &mut Random, faulty: bool) -> bool {
+    pub fn produce(
+        &mut self,
+        memory: &mut Memory,
+        ledger: &mut Ledger,
+        random: &mut Random,
+        faulty: bool,
+    ) -> bool {
         let flag = self.queues[0] + SIGNALLED;
         let can_offer = self.allowance > 0 && !self.home.is_empty() && !self.lying;
         let full = can_offer && self.queued(memory) == self.capacity;
-        assert!(!full || self.buffers > self.capacity, "a returned buffer still fills its entry");
+        assert!(
+            !full || self.buffers > self.capacity,
+            "a returned buffer still fills its entry"
+        );
         self.producer = match self.producer {
             Producer::Clear => {
                 memory.write(flag, 4, 1);
@@ -109,7 +127,8 @@ impl Neighbour {
                 self.signal = true;
                 Producer::Idle
             }
-            Producer::Look if !can_offer || full || random.chance(10) => match memory.read(flag, 4) {
+            Producer::Look if !can_offer || full || random.chance(10) => match memory.read(flag, 4)
+            {
                 0 => Producer::Clear,
                 _ => Producer::Idle,
             },
@@ -122,10 +141,20 @@ impl Neighbour {
         true
     }
 
-    fn offer(&mut self, memory: &mut Memory, ledger: &mut Ledger, random: &mut Random, faulty: bool) {
+    fn offer(
+        &mut self,
+        memory: &mut Memory,
+        ledger: &mut Ledger,
+        random: &mut Random,
+        faulty: bool,
+    ) {
         let mut address = self.home.swap_remove(random.index(self.home.len()));
         let mut length = random.between(1, 2048);
-        let fault = if faulty { random.index(3 + 2 * usize::from(self.transmits)) } else { 0 };
+        let fault = if faulty {
+            random.index(3 + 2 * usize::from(self.transmits))
+        } else {
+            0
+        };
         match fault {
             1 => address |= 1 << random.between(32, 63),
             2 => address |= 1 << random.between(0, 10),
@@ -150,7 +179,10 @@ impl Neighbour {
         }
         let queue = self.queues[1];
         let length = (memory.read(queue + TAIL, 2) as u16).wrapping_sub(self.head);
-        assert!(u64::from(length) <= self.capacity, "the output queue is overfull");
+        assert!(
+            u64::from(length) <= self.capacity,
+            "the output queue is overfull"
+        );
         self.consumer = match self.consumer {
             Consumer::Asleep if std::mem::take(&mut self.woken) => Consumer::Draining,
             Consumer::Asleep => return false,
@@ -184,8 +216,16 @@ impl Neighbour {
     pub fn lie(&mut self, memory: &mut Memory, random: &mut Random) {
         let distance = random.between(self.capacity + 1, 0xffff - self.capacity) as u16;
         match random.chance(50) {
-            true => memory.write(self.queues[0] + TAIL, 2, self.tail.wrapping_add(distance).into()),
-            false => memory.write(self.queues[1] + HEAD, 2, self.head.wrapping_sub(distance).into()),
+            true => memory.write(
+                self.queues[0] + TAIL,
+                2,
+                self.tail.wrapping_add(distance).into(),
+            ),
+            false => memory.write(
+                self.queues[1] + HEAD,
+                2,
+                self.head.wrapping_sub(distance).into(),
+            ),
         }
         self.lying = true;
         self.signal = true;
@@ -213,7 +253,11 @@ impl Neighbour {
         let entry = self.entry(0, random.word() as u16);
         let (address, bytes, value) = match random.index(6) {
             0 => (input + TAIL, 2, memory.read(input + HEAD, 2) + jitter),
-            1 => (output + HEAD, 2, memory.read(output + TAIL, 2).wrapping_sub(jitter / 2)),
+            1 => (
+                output + HEAD,
+                2,
+                memory.read(output + TAIL, 2).wrapping_sub(jitter / 2),
+            ),
             2 => (entry, 8, DATA + 2048 * jitter),
             3 => (entry + 8, 8, random.between(0, 2100)),
             4 => (entry + 8 * random.between(0, 1), 8, random.awkward_word()),
@@ -224,7 +268,13 @@ impl Neighbour {
         self.signal = true;
     }
 
-    pub fn check_at_rest(&self, memory: &mut Memory, ledger: &Ledger, in_ring: u64, ring_slots: u64) {
+    pub fn check_at_rest(
+        &self,
+        memory: &mut Memory,
+        ledger: &Ledger,
+        in_ring: u64,
+        ring_slots: u64,
+    ) {
         let queued = self.queued(memory);
         ledger.check_at_rest(queued);
         assert!(

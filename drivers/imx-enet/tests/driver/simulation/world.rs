@@ -19,8 +19,13 @@ pub struct Setup {
 
 impl Setup {
     /// sDDF's usual sizes.
-    pub const USUAL: Self =
-        Self { seed: 1, ring_slots: 256, capacity: 512, buffers: 512, checksum_offload: false };
+    pub const USUAL: Self = Self {
+        seed: 1,
+        ring_slots: 256,
+        capacity: 512,
+        buffers: 512,
+        checksum_offload: false,
+    };
 }
 
 /// Each direction has a producer, a consumer and an engine.
@@ -60,7 +65,13 @@ impl World {
         let neighbours = [false, true]
             .map(|transmits| Neighbour::new(&mut memory, transmits, setup.capacity, setup.buffers));
         let [registers, resources, net_config] = [0x200, 1608, 88].map(|bytes| memory.map(bytes));
-        let ring = |index: usize| [device.rings[index].base, 8 * setup.ring_slots, RING_IO_ADDRESSES[index]];
+        let ring = |index: usize| {
+            [
+                device.rings[index].base,
+                8 * setup.ring_slots,
+                RING_IO_ADDRESSES[index],
+            ]
+        };
         let regions = [[registers, 0x200, 0x30be_0000], ring(RX), ring(TX)].concat();
         let connections = neighbours.each_ref().map(Neighbour::connection).concat();
         for (section, words) in [(resources, regions), (net_config, connections)] {
@@ -86,7 +97,11 @@ impl World {
     }
 
     pub fn boot_arguments(&self) -> [u64; 3] {
-        [self.resources, self.net_config, self.setup.checksum_offload.into()]
+        [
+            self.resources,
+            self.net_config,
+            self.setup.checksum_offload.into(),
+        ]
     }
 
     pub fn driver_wakes(&mut self) {
@@ -120,7 +135,8 @@ impl World {
                     _ => value | self.memory.read(address + 4, 4) << 32,
                 };
                 let ledger = &mut self.ledgers[direction];
-                self.device.descriptor_written(direction, (address - base) / 8, word, ledger);
+                self.device
+                    .descriptor_written(direction, (address - base) / 8, word, ledger);
             }
         }
     }
@@ -133,16 +149,28 @@ impl World {
 
     pub fn notify(&mut self, channel: u64) {
         self.memory.drain();
-        let neighbour = self.neighbours.iter_mut().find(|neighbour| neighbour.channel == channel);
-        neighbour.expect("a signal on an unknown channel").notified();
+        let neighbour = self
+            .neighbours
+            .iter_mut()
+            .find(|neighbour| neighbour.channel == channel);
+        neighbour
+            .expect("a signal on an unknown channel")
+            .notified();
     }
 
     pub fn acknowledge(&mut self, channel: u64) {
-        assert_eq!(self.unacknowledged.take(), Some(channel), "the wrong acknowledgement");
+        assert_eq!(
+            self.unacknowledged.take(),
+            Some(channel),
+            "the wrong acknowledgement"
+        );
     }
 
     pub fn interleave(&mut self) {
-        self.events_left = self.events_left.checked_sub(1).expect("the driver does not return");
+        self.events_left = self
+            .events_left
+            .checked_sub(1)
+            .expect("the driver does not return");
         while self.random.chance(self.mood.restlessness) {
             self.random_step();
         }
@@ -156,7 +184,9 @@ impl World {
         self.step(actor);
         if self.mood.faults > 0 && self.random.word().is_multiple_of(4096) {
             match self.random.index(3) {
-                direction @ (RX | TX) => self.neighbours[direction].lie(&mut self.memory, &mut self.random),
+                direction @ (RX | TX) => {
+                    self.neighbours[direction].lie(&mut self.memory, &mut self.random)
+                }
                 _ => self.device.bus_error(),
             }
         }
@@ -164,8 +194,16 @@ impl World {
 
     /// Returns whether the actor had anything to do.
     fn step(&mut self, actor: usize) -> bool {
-        let Self { memory, random, device, .. } = self;
-        let (neighbour, ledger) = (&mut self.neighbours[actor % 2], &mut self.ledgers[actor % 2]);
+        let Self {
+            memory,
+            random,
+            device,
+            ..
+        } = self;
+        let (neighbour, ledger) = (
+            &mut self.neighbours[actor % 2],
+            &mut self.ledgers[actor % 2],
+        );
         let faulty = random.chance(self.mood.faults);
         match actor {
             0..4 if self.chaos => {
@@ -183,16 +221,21 @@ impl World {
     /// Delivers one pending signal or interrupt, if there is any.
     fn wake(&mut self, driver: &Driver) -> bool {
         let first = self.random.index(3);
-        let channel = (first..first + 3).find_map(|source| match self.neighbours.get_mut(source % 3) {
-            Some(neighbour) => std::mem::take(&mut neighbour.signal).then_some(neighbour.channel),
-            None if self.device.interrupting() && self.unacknowledged.is_none() => {
-                // The device has two lines.
-                self.unacknowledged = Some(self.random.between(0, 1));
-                self.unacknowledged
-            }
-            None => None,
-        });
-        channel.map(|channel| driver.call("enet_notified", channel, self)).is_some()
+        let channel =
+            (first..first + 3).find_map(|source| match self.neighbours.get_mut(source % 3) {
+                Some(neighbour) => {
+                    std::mem::take(&mut neighbour.signal).then_some(neighbour.channel)
+                }
+                None if self.device.interrupting() && self.unacknowledged.is_none() => {
+                    // The device has two lines.
+                    self.unacknowledged = Some(self.random.between(0, 1));
+                    self.unacknowledged
+                }
+                None => None,
+            });
+        channel
+            .map(|channel| driver.call("enet_notified", channel, self))
+            .is_some()
     }
 
     /// Lets some traffic through, at speeds of its own. Short bursts are the likeliest to show a
@@ -228,7 +271,12 @@ impl World {
             if !busy || self.random.chance(10) {
                 busy |= self.wake(driver);
             }
-            if !busy && !self.neighbours.iter_mut().any(|neighbour| neighbour.recant(&mut self.memory)) {
+            if !busy
+                && !self
+                    .neighbours
+                    .iter_mut()
+                    .any(|neighbour| neighbour.recant(&mut self.memory))
+            {
                 break;
             }
         }
@@ -236,7 +284,12 @@ impl World {
         for direction in [RX, TX] {
             let in_ring = self.device.rings[direction].owned.len() as u64;
             let ledger = &self.ledgers[direction];
-            self.neighbours[direction].check_at_rest(&mut self.memory, ledger, in_ring, self.setup.ring_slots);
+            self.neighbours[direction].check_at_rest(
+                &mut self.memory,
+                ledger,
+                in_ring,
+                self.setup.ring_slots,
+            );
         }
     }
 }
