@@ -48,7 +48,7 @@ pub trait Clock: Sized {
     /// Ticks so far. It never goes back.
     fn ticks(&mut self) -> u64;
 
-    /// Clears the interrupt, and raises it again when `deadline` comes, or sooner.
+    /// Clears the interrupt, and raises it again by `deadline`, or as soon after as it can.
     /// It may miss a deadline that passes before this returns.
     fn set_alarm(&mut self, deadline: u64);
 }

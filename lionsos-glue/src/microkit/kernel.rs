@@ -62,7 +62,8 @@ pub fn message_registers() -> *mut u64 {
 pub fn deferred() -> Option<(u64, MessageInfo)> {
     // SAFETY: a domain has one thread.
     unsafe {
-        (microkit_have_signal != 0).then(|| (microkit_signal_cap, MessageInfo(microkit_signal_msg)))
+        (microkit_have_signal != 0)
+            .then_some((microkit_signal_cap, MessageInfo(microkit_signal_msg)))
     }
 }
 
