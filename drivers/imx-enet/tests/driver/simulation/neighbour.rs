@@ -246,7 +246,7 @@ impl Neighbour {
         std::mem::take(&mut self.lying)
     }
 
-    /// Writes nonsense anywhere in its queues, often nonsense that looks plausible.
+    /// Writes nonsense wherever the driver reads, often nonsense that looks plausible.
     pub fn scribble(&mut self, memory: &mut Memory, random: &mut Random) {
         let [input, output] = self.queues;
         let jitter = random.between(0, self.capacity + 2);
@@ -261,7 +261,11 @@ impl Neighbour {
             2 => (entry, 8, DATA + 2048 * jitter),
             3 => (entry + 8, 8, random.between(0, 2100)),
             4 => (entry + 8 * random.between(0, 1), 8, random.awkward_word()),
-            _ => (random.pick(&self.queues), 8, random.awkward_word()),
+            _ => (
+                random.pick(&[input + TAIL, output + HEAD, output + SIGNALLED]),
+                2,
+                random.awkward_word(),
+            ),
         };
         memory.write(address, bytes, value);
         self.unanswered_requests = u64::MAX;
