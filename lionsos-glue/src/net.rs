@@ -1,15 +1,19 @@
 //! sDDF's network queues.
 //!
 //! A [`Sender`] and a [`Receiver`] share two queues: frames go one way on the active queue, and
-//! their buffers come back on the free queue. Neither trusts the other: each keeps its own index
-//! privately, so whatever the other writes, accesses stay inside the queue.
+//! their buffers come back on the free queue. Neither trusts the other: whatever it writes,
+//! accesses stay inside the queue. Neither keeps a private copy of an index, since in sDDF it is
+//! sometimes the consumer that first fills a free queue.
 //!
 //! Indices and flags are sequentially consistent, since a wake-up is lost if a store to one is
 //! overtaken by the load of the other. On AArch64 that is `stlr` and `ldar`, and no barrier.
 
 use crate::config::{NetConnection, Region, require};
 use crate::{Channel, ConfigError};
-use core::sync::atomic::{AtomicU16, AtomicU32, Ordering::SeqCst};
+use core::sync::atomic::{
+    AtomicU16, AtomicU32,
+    Ordering::{Relaxed, SeqCst},
+};
 
 /// The size of every buffer.
 pub const BUFFER_BYTES: usize = 2048;
@@ -62,18 +66,12 @@ type Entry = [u64; 2];
 struct End {
     header: *mut Header,
     mask: u16,
-    /// The tail for a producer, the head for a consumer.
-    index: u16,
 }
 
 impl End {
     /// # Safety
     /// As for [`Sender::new`].
-    unsafe fn new(
-        queue: &Region,
-        capacity: u16,
-        own_index: fn(&Header) -> &AtomicU16,
-    ) -> Result<Self, ConfigError> {
+    unsafe fn new(queue: &Region, capacity: u16) -> Result<Self, ConfigError> {
         let bytes = size_of::<Header>() + size_of::<Entry>() * usize::from(capacity);
         require(
             capacity.is_power_of_two(),
@@ -83,13 +81,10 @@ impl End {
             queue.holds(bytes),
             "a network queue's region is too small for its capacity",
         )?;
-        let mut end = Self {
+        Ok(Self {
             header: queue.as_ptr().cast(),
             mask: capacity - 1,
-            index: 0,
-        };
-        end.index = own_index(end.header()).load(SeqCst);
-        Ok(end)
+        })
     }
 
     #[inline]
@@ -99,9 +94,9 @@ impl End {
     }
 
     #[inline]
-    fn slot(&self) -> *mut u64 {
+    fn slot(&self, index: u16) -> *mut u64 {
         let entries = self.header.wrapping_add(1).cast::<Entry>();
-        entries.wrapping_add((self.index & self.mask).into()).cast()
+        entries.wrapping_add((index & self.mask).into()).cast()
     }
 }
 
@@ -126,25 +121,28 @@ impl Producer {
     /// Whether [`push`](Self::push) would fail.
     #[inline]
     pub fn is_full(&self) -> bool {
-        let head = self.0.header().head.load(SeqCst);
-        self.0.index.wrapping_sub(head) > self.0.mask
+        self.vacant_index().is_none()
+    }
+
+    #[inline]
+    fn vacant_index(&self) -> Option<u16> {
+        let Header { tail, head, .. } = self.0.header();
+        let tail = tail.load(Relaxed);
+        (tail.wrapping_sub(head.load(SeqCst)) <= self.0.mask).then_some(tail)
     }
 
     /// Adds a buffer.
     #[inline]
     pub fn push(&mut self, buffer: Buffer) -> Result<(), Full> {
-        if self.is_full() {
-            return Err(Full);
-        }
-        let slot = self.0.slot();
+        let tail = self.vacant_index().ok_or(Full)?;
+        let slot = self.0.slot(tail);
         let tag = u64::from(buffer.len) | u64::from(buffer.region & REGION_MASK) << 16;
         // SAFETY: the index is masked, so the slot is in the region.
         unsafe {
             slot.write_volatile(buffer.address);
             slot.add(1).write_volatile(tag);
         }
-        self.0.index = self.0.index.wrapping_add(1);
-        self.0.header().tail.store(self.0.index, SeqCst);
+        self.0.header().tail.store(tail.wrapping_add(1), SeqCst);
         Ok(())
     }
 
@@ -177,7 +175,8 @@ impl Consumer {
     /// Whether [`pop`](Self::pop) would find nothing.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.0.header().tail.load(SeqCst) == self.0.index
+        let Header { tail, head, .. } = self.0.header();
+        tail.load(SeqCst) == head.load(Relaxed)
     }
 
     /// Removes the oldest buffer.
@@ -214,11 +213,11 @@ impl Consumer {
 
     #[inline]
     fn take(&mut self) -> Buffer {
-        let slot = self.0.slot();
+        let head = self.0.header().head.load(Relaxed);
+        let slot = self.0.slot(head);
         // SAFETY: the index is masked, so the slot is in the region.
         let (address, tag) = unsafe { (slot.read_volatile(), slot.add(1).read_volatile()) };
-        self.0.index = self.0.index.wrapping_add(1);
-        self.0.header().head.store(self.0.index, SeqCst);
+        self.0.header().head.store(head.wrapping_add(1), SeqCst);
         Buffer {
             address,
             len: tag as u16,
@@ -249,8 +248,8 @@ impl Sender {
         // SAFETY: as the caller promises.
         unsafe {
             Ok(Self {
-                active: Producer(End::new(&connection.active_queue, capacity, |h| &h.tail)?),
-                free: Consumer(End::new(&connection.free_queue, capacity, |h| &h.head)?),
+                active: Producer(End::new(&connection.active_queue, capacity)?),
+                free: Consumer(End::new(&connection.free_queue, capacity)?),
                 channel: Channel::notifier(connection.id)?,
             })
         }
@@ -286,8 +285,8 @@ impl Receiver {
         // SAFETY: as the caller promises.
         unsafe {
             Ok(Self {
-                active: Consumer(End::new(&connection.active_queue, capacity, |h| &h.head)?),
-                free: Producer(End::new(&connection.free_queue, capacity, |h| &h.tail)?),
+                active: Consumer(End::new(&connection.active_queue, capacity)?),
+                free: Producer(End::new(&connection.free_queue, capacity)?),
                 channel: Channel::notifier(connection.id)?,
             })
         }
