@@ -11,13 +11,18 @@
 
 mod config;
 mod generate;
+pub mod harness;
 mod random;
+mod shrink;
+pub mod walk;
 
 pub use config::{Config, Features};
 pub use generate::generate;
 pub use random::Random;
+pub use shrink::shrink;
 
 use pancake_lang::abi::Module;
+use std::fmt;
 use std::ops::Range;
 
 /// The addresses of shared accesses, unless they lie in local memory.
@@ -64,6 +69,18 @@ impl Case {
             recursion_stack_bytes: 256 << 10,
             ..Module::new(name)
         }
+    }
+}
+
+/// The source, below comments that give the rest.
+impl fmt::Display for Case {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "// local memory: {} bytes", self.heap_bytes)?;
+        for call in &self.calls {
+            let words: Vec<String> = call.arguments.iter().map(u64::to_string).collect();
+            writeln!(f, "// call {}({})", call.function, words.join(", "))?;
+        }
+        f.write_str(&self.source)
     }
 }
 
