@@ -176,15 +176,10 @@ fn parameter_words(context: &Context, id: FunctionId) -> usize {
 }
 
 pub(super) fn declare(context: &Context, group: &Group, out: &mut Writer) {
-    // Only other members may ever call a member, and they use `goto`.
-    let attribute = match group.members.len() {
-        1 => "",
-        _ => "__attribute__((unused)) ",
-    };
     for &member in &group.members {
         let words = plain_parameters(parameter_words(context, member));
         let signature = signature(context, member, "fun", &words);
-        out.line(format_args!("{attribute}{signature};"));
+        out.line(format_args!("{signature};"));
     }
 }
 

@@ -46,6 +46,10 @@ struct Context<'a> {
 
 /// Translates a program. The texts of differently named modules may be joined into one file.
 pub fn emit(program: &Program, sources: &SourceMap, module: &Module) -> String {
+    pancake_lang::with_large_stack(|| translate(program, sources, module))
+}
+
+fn translate(program: &Program, sources: &SourceMap, module: &Module) -> String {
     let context = Context {
         program,
         module,

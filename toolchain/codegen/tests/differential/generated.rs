@@ -1,0 +1,51 @@
+//! Generated programs. `PANCAKE_TEST_PROGRAMS` and `PANCAKE_TEST_SEED` choose which.
+
+use crate::backends::Backend::{self, Clang, Gcc};
+use pancake_testgen::harness::Machine::{Aarch64, Host};
+use pancake_testgen::harness::Subject;
+
+const BATCH: usize = 50;
+
+/// The C compiler is the slowest step, so a long run mostly takes the quickest.
+fn portable_backend(batch: usize) -> Backend {
+    match batch % 100 {
+        0 => Gcc(Host, "-O2"),
+        1 => Clang(Aarch64, "-O2 -mstrict-align"),
+        2 => Gcc(Aarch64, "-O1"),
+        3 => Gcc(
+            Host,
+            "-O0 -fsanitize=undefined -fsanitize-undefined-trap-on-error",
+        ),
+        4 => Clang(Host, "-O0 -fsanitize=undefined -fsanitize-trap=undefined"),
+        _ => Clang(Host, "-O0"),
+    }
+}
+
+#[test]
+fn generated_programs_behave_alike_in_every_back_end() {
+    let seeds = Vec::from_iter(pancake_testgen::seeds(300));
+    let mut failures: Vec<(Backend, Subject)> = Vec::new();
+    for (batch, seeds) in seeds.chunks(BATCH).enumerate() {
+        let subjects = Vec::from_iter(seeds.iter().map(|&seed| Subject::varied(seed)));
+        let subjects = Vec::from_iter(&subjects);
+        for backend in [portable_backend(batch)] {
+            for (&subject, failure) in subjects.iter().zip(backend.failures(&subjects)) {
+                if let Some(failure) = failure {
+                    println!("{}, {backend:?}: {failure}", subject.module.name);
+                    failures.push((backend, subject.clone()));
+                }
+            }
+        }
+    }
+    let shortest = failures
+        .iter()
+        .min_by_key(|(_, subject)| subject.case.source.len());
+    if let Some((backend, subject)) = shortest {
+        let (count, name) = (failures.len(), &subject.module.name);
+        panic!(
+            "{count} failures. {name} with {backend:?} shrinks to:\n{}",
+            backend.reproducer(subject)
+        );
+    }
+    println!("{} programs agree", seeds.len());
+}
