@@ -3,8 +3,10 @@
 mod as_cake;
 mod build;
 mod check;
+mod image;
 mod inputs;
 mod interpret;
+mod report;
 mod setup;
 mod ui;
 mod validate;
@@ -43,6 +45,10 @@ enum Command {
     /// Stand in for `cake --pancake`: source on stdin, assembly on stdout
     #[command(disable_help_flag = true)]
     AsCake,
+    /// Build a system into a bootable image
+    Image(image::Args),
+    /// Turn an assurance.json into an HTML page
+    Report(report::Args),
     /// Install the tools that are missing
     Setup(setup::Args),
     /// Say which tools are missing, and how to get them
@@ -62,6 +68,8 @@ fn dispatch(command: Command, ui: &Ui) -> Result<(), Error> {
         Command::AsCake => Err(Error::usage(
             "`as-cake` must come first, and takes only `cake`'s flags",
         )),
+        Command::Image(args) => image::run(args, ui),
+        Command::Report(args) => report::run(args, ui),
         Command::Setup(args) => setup::run(args, ui),
         Command::Doctor(args) => setup::doctor(args, ui),
         Command::Completions { shell } => {

@@ -44,6 +44,11 @@ impl Ui {
         }
     }
 
+    /// Whether progress is hidden.
+    pub fn is_quiet(&self) -> bool {
+        self.quiet
+    }
+
     /// A line in Cargo's manner, on stderr.
     pub fn status(&self, verb: &str, text: impl Display) {
         if !self.quiet {

@@ -1,0 +1,132 @@
+//! The examples pass traffic, on each board and kernel.
+
+use crate::machine::{Machine, PATIENCE};
+use crate::{cli, microkit_sdk, repository};
+use std::io::{Read, Write};
+use std::net::{SocketAddr, TcpStream, UdpSocket};
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+const LARGEST_DATAGRAM: usize = 1472;
+
+/// Bytes that differ from those of every other seed, and never repeat within a stream.
+pub fn pattern(seed: usize, length: usize) -> Vec<u8> {
+    let mut state = (seed as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let next = || {
+        state = state
+            .wrapping_mul(6364136223846793005)
+            .wrapping_add(1442695040888963407);
+        (state >> 56) as u8
+    };
+    std::iter::repeat_with(next).take(length).collect()
+}
+
+fn boot(example: &str, board: &str, kernel: &str, out_dir: &Path) -> Machine {
+    let arguments = [
+        "image",
+        example,
+        "--board",
+        board,
+        "--kernel",
+        kernel,
+        "--out-dir",
+    ];
+    Machine::boot(cli(repository()).args(arguments).arg(out_dir))
+}
+
+fn echo_datagrams(server: SocketAddr) {
+    const PROBE: &[u8] = b"are you there yet?";
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let mut reply = [0; 2048];
+    socket
+        .set_read_timeout(Some(Duration::from_millis(250)))
+        .unwrap();
+    let deadline = Instant::now() + PATIENCE;
+    while socket
+        .send_to(PROBE, server)
+        .and_then(|_| socket.recv(&mut reply))
+        .is_err()
+    {
+        assert!(Instant::now() < deadline, "the server never answered");
+    }
+    // From here nothing is sent twice, so a lost datagram fails the test.
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    for index in 0..1000 {
+        let sent = pattern(index, 1 + index * (LARGEST_DATAGRAM - 1) / 999);
+        socket.send_to(&sent, server).unwrap();
+        let received = loop {
+            let length = socket
+                .recv(&mut reply)
+                .unwrap_or_else(|_| panic!("datagram {index} was lost"));
+            if &reply[..length] != PROBE {
+                break &reply[..length];
+            }
+        };
+        assert!(received == sent, "datagram {index} came back changed");
+    }
+}
+
+fn echo_stream(server: SocketAddr) {
+    let sent = pattern(0, 1 << 20);
+    let stream = TcpStream::connect(server).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.set_write_timeout(Some(PATIENCE)).unwrap();
+    let mut received = vec![0; sent.len()];
+    std::thread::scope(|scope| {
+        scope.spawn(|| (&stream).write_all(&sent).unwrap());
+        (&stream).read_exact(&mut received).unwrap();
+    });
+    assert!(received == sent, "the stream came back changed");
+}
+
+fn echo_server(board: &str, kernel: &str) {
+    let out_dir = tempfile::tempdir().unwrap();
+    let mut machine = boot("echo_server", board, kernel, out_dir.path());
+    echo_datagrams(machine.forwarded("client:1235"));
+    echo_stream(machine.forwarded("client:1236"));
+    assert!(!machine.printed().contains("faulted"));
+    assert_eq!(machine.printed().contains("not seL4"), kernel == "bare");
+
+    let folder = out_dir
+        .path()
+        .join("echo_server")
+        .join(board)
+        .join("release");
+    let record = crate::project::record(&folder);
+    let domains = record["domains"].as_array().unwrap();
+    let mut expected: Vec<String> = domains
+        .iter()
+        .map(|domain| format!("{}.elf", domain["name"].as_str().unwrap()))
+        .collect();
+    let image = if kernel == "bare" {
+        "bare.img"
+    } else {
+        "loader.img"
+    };
+    expected.extend(["assurance.json", "echo_server.system", image].map(String::from));
+    expected.sort();
+    assert_eq!(
+        Vec::from_iter(crate::project::contents(&folder).into_keys()),
+        expected
+    );
+
+    let driver = domains
+        .iter()
+        .find(|domain| domain["name"] == "eth_driver")
+        .unwrap();
+    let module = &driver["modules"][0];
+    assert_eq!(module["verification"], "proved");
+    assert_eq!(module["intact_after_linking"], true);
+}
+
+#[test]
+fn echo_server_on_maaxboard_bare() {
+    echo_server("maaxboard", "bare");
+}
+
+#[test]
+fn echo_server_on_maaxboard_sel4() {
+    if microkit_sdk().is_some() {
+        echo_server("maaxboard", "sel4");
+    }
+}

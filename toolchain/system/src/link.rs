@@ -1,0 +1,128 @@
+//! Compiles a domain's C, and links a domain against its kernel's runtime.
+
+use crate::kernel::Kernel;
+use crate::log::{Log, Result};
+use crate::manifest::Sources;
+use crate::model::Domain;
+use pancake_lang::diagnostic::Diagnostic;
+use pancake_support::tools;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// Device memory faults on unaligned access, and there is no C library to check a stack canary.
+const C_FLAGS: [&str; 10] = [
+    "-O2",
+    "-Wall",
+    "-mcpu=cortex-a53",
+    "-mstrict-align",
+    "-mno-outline-atomics",
+    "-ffreestanding",
+    "-fno-pic",
+    "-fno-stack-protector",
+    "-fno-asynchronous-unwind-tables",
+    "-U_FORTIFY_SOURCE",
+];
+
+/// Compiles the files of `sources` into `folder`, and returns what to link.
+/// `headers` are the folders of its modules' headers.
+pub fn compile(
+    domain: &Domain,
+    sources: &Sources,
+    headers: &[PathBuf],
+    kernel: &Kernel,
+    folder: &Path,
+    log: &mut Log,
+) -> Result<Vec<PathBuf>> {
+    let mut inputs: Vec<PathBuf> = Vec::new();
+    for (index, file) in sources.files.iter().enumerate() {
+        if file.extension().is_some_and(|end| end == "o" || end == "a") {
+            inputs.push(file.clone());
+            continue;
+        }
+        let object = folder.join(format!("{}.{index}.o", domain.name.value));
+        let mut command = Command::new(log.need(tools::cross_cc())?);
+        command.args(C_FLAGS);
+        let runtime = kernel.include_dir();
+        for include in headers.iter().chain(&sources.include).chain([&runtime]) {
+            command.arg("-I").arg(include);
+        }
+        // Keeps the build's own folders out of `__FILE__`.
+        for prefix in sources
+            .include
+            .iter()
+            .map(PathBuf::as_path)
+            .chain(file.parent())
+        {
+            if !prefix.as_os_str().is_empty() {
+                let parts: [OsString; 3] = [
+                    "-ffile-prefix-map=".into(),
+                    prefix.join("").into(),
+                    "=".into(),
+                ];
+                command.arg(OsString::from_iter(parts));
+            }
+        }
+        command
+            .args(&sources.cflags)
+            .arg("-c")
+            .arg(file)
+            .arg("-o")
+            .arg(&object);
+        let failure = Diagnostic::error("c-compiler", format!("cannot compile {}", file.display()));
+        let printed = log.run(&mut command, failure.at(domain.program.span))?;
+        if !printed.is_empty() {
+            log.push(
+                Diagnostic::warning("c-compiler", format!("in {}", file.display())).note(printed),
+            );
+        }
+        inputs.push(object);
+    }
+    Ok(inputs)
+}
+
+/// Links objects and archives, using `folder` for the result, and returns the program.
+pub fn link(
+    domain: &Domain,
+    inputs: &[PathBuf],
+    kernel: &Kernel,
+    folder: &Path,
+    log: &mut Log,
+) -> Result<Vec<u8>> {
+    let output = folder.join(domain.elf_name());
+    let (library, script) = kernel.runtime();
+    let mut command = Command::new(log.need(tools::lld())?);
+    command.args([
+        "--gc-sections",
+        "--fix-cortex-a53-843419",
+        "-z",
+        "max-page-size=0x1000",
+    ]);
+    // Without these, an archive's `protected` loses to the runtime's weak default, and the
+    // variables that only the loader writes are collected.
+    for symbol in KEPT_SYMBOLS {
+        command.args(["--undefined", symbol]);
+    }
+    command.arg("--script").arg(script).arg("-o").arg(&output);
+    command
+        .arg("--start-group")
+        .args(inputs)
+        .arg(library)
+        .arg("--end-group");
+    let failure = Diagnostic::error("link", format!("cannot link `{}`", domain.name.value));
+    log.run(&mut command, failure.at(domain.program.span))?;
+    log.read(&output)
+}
+
+const KEPT_SYMBOLS: [&str; 10] = [
+    "init",
+    "notified",
+    "protected",
+    "fault",
+    "microkit_name",
+    "microkit_passive",
+    "microkit_irqs",
+    "microkit_notifications",
+    "microkit_pps",
+    "microkit_ioports",
+];
