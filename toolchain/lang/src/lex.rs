@@ -58,8 +58,9 @@ pub(crate) fn lex<'t>(output: &'t Output, report: &mut Report) -> Vec<Token<'t>>
         };
         let text = &rest[..length];
         let span = origin_of(at).to(origin_of(at + length - 1));
-        if let Kind::Number(value) = &mut kind {
-            *value = number(text, span, report);
+        if let Kind::Number(_) = kind {
+            // A name fits wherever a bad number was meant to, and so causes no second error.
+            kind = number(text, span, report).map_or(Kind::Name, Kind::Number);
         }
         tokens.push(Token {
             kind,
@@ -130,7 +131,7 @@ fn unterminated_annotation(start: Span) -> Diagnostic {
         .note("a `//` comment hides the rest of its line, even a `@/`")
 }
 
-fn number(text: &str, span: Span, report: &mut Report) -> u64 {
+fn number(text: &str, span: Span, report: &mut Report) -> Option<u64> {
     let (radix, digits) = match text.as_bytes() {
         [b'0', b'x' | b'X', ..] => (16, &text[2..]),
         [b'0', b'b' | b'B', ..] => (2, &text[2..]),
@@ -147,7 +148,7 @@ fn number(text: &str, span: Span, report: &mut Report) -> u64 {
     }
     if !any {
         report.add(bad_number(text, radix, span));
-        return 1;
+        return None;
     }
     match radix {
         16 => report.sugar("hexadecimal numbers", span),
@@ -162,7 +163,7 @@ fn number(text: &str, span: Span, report: &mut Report) -> u64 {
         let warning = Diagnostic::warning("leading-zero", "this number is decimal, not octal");
         report.add(warning.at(span).help(format!("write `{value}`")));
     }
-    value
+    Some(value)
 }
 
 fn bad_number(text: &str, radix: u32, span: Span) -> Diagnostic {

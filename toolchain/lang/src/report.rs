@@ -87,7 +87,10 @@ impl Report {
         self.errors > limits::DIAGNOSTICS
     }
 
+    /// The diagnostics in the order of the text, whichever stage found them.
     pub fn finish(mut self) -> Vec<Diagnostic> {
+        let place = |found: &Diagnostic| found.span().map(|span| (span.file, span.start));
+        self.diagnostics.sort_by_key(place);
         let shown = |kind| format!("only the first {} {kind} are shown", limits::DIAGNOSTICS);
         if self.warnings > limits::DIAGNOSTICS {
             let warning = Diagnostic::warning("limit", shown("warnings"));

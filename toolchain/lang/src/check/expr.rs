@@ -1,7 +1,6 @@
 //! Expressions.
 
 use super::Checker;
-use super::names::duplicate;
 use crate::diagnostic::Diagnostic;
 use crate::program::{BinaryOp, Expr, ExprKind, NamedStruct, Shape, Width};
 use crate::report::{closest, count};
@@ -181,9 +180,9 @@ impl Checker<'_> {
             let what = format_args!("field `{}`", field.text);
             let value = self.shaped(what, value, (Some(&named.fields[index]), named.span));
             if let Some((first, _)) = given[index].replace((field.span, value)) {
-                let mut error = duplicate("field", field, first);
-                error.message = format!("field `{}` is given twice", field.text);
-                self.report.add(error);
+                let message = format!("field `{}` is given twice", field.text);
+                let error = Diagnostic::error("duplicate", message).at(field.span);
+                self.report.add(error.label(first, "first given here"));
                 sound = false;
             }
         }

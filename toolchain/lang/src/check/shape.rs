@@ -111,6 +111,8 @@ impl Checker<'_> {
             error = error.note("a named struct matches only its own name");
         } else if found.words() == 1 && wanted.words() == 1 {
             error = error.note("`{1}` is a struct with one field, and `1` is a word");
+        } else if wanted.is_word() {
+            error = error.note("without a shape before its name, a declaration has shape `1`");
         }
         self.error(error)
     }

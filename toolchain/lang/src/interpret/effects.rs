@@ -13,11 +13,11 @@ fn refused(span: Span) -> impl FnOnce(Refusal) -> Stop {
     }
 }
 
-impl Machine<'_, '_> {
+impl<'p> Machine<'_, 'p> {
     pub(super) fn store(
         &mut self,
         width: Width,
-        (address, value): (&Expr, &Expr),
+        (address, value): (&'p Expr, &'p Expr),
         span: Span,
     ) -> Result<(), Stop> {
         let (mut address, start) = (self.word(address)?, self.stack.len());
@@ -47,7 +47,7 @@ impl Machine<'_, '_> {
     pub(super) fn shared_load(
         &mut self,
         width: Width,
-        address: &Expr,
+        address: &'p Expr,
         span: Span,
     ) -> Result<u64, Stop> {
         let address = self.word(address)?;
@@ -72,7 +72,7 @@ impl Machine<'_, '_> {
     pub(super) fn shared_store(
         &mut self,
         width: Width,
-        (address, value): (&Expr, &Expr),
+        (address, value): (&'p Expr, &'p Expr),
         span: Span,
     ) -> Result<(), Stop> {
         let (address, value) = (self.word(address)?, self.word(value)? & width.mask());
@@ -97,7 +97,7 @@ impl Machine<'_, '_> {
     pub(super) fn foreign_call(
         &mut self,
         id: ForeignId,
-        arguments: &[Expr; 4],
+        arguments: &'p [Expr; 4],
         span: Span,
     ) -> Result<(), Stop> {
         let arguments = self.words(arguments)?;

@@ -5,9 +5,27 @@ use super::{SemanticError, Stop};
 use crate::program::{Expr, ExprKind, Var};
 use crate::word;
 
-impl Machine<'_, '_> {
+/// What is left to do for an expression.
+pub(super) enum Task<'p> {
+    Start(&'p Expr),
+    /// Its operands are on the stack.
+    Finish(&'p Expr),
+}
+
+impl<'p> Machine<'_, 'p> {
     /// Pushes an expression's words.
-    pub(super) fn push(&mut self, expr: &Expr) -> Result<(), Stop> {
+    pub(super) fn push(&mut self, expr: &'p Expr) -> Result<(), Stop> {
+        self.begin(expr);
+        while let Some(task) = self.tasks.pop() {
+            match task {
+                Task::Start(expr) => self.begin(expr),
+                Task::Finish(expr) => self.finish(expr).map_err(Stop::at(expr.span))?,
+            }
+        }
+        Ok(())
+    }
+
+    fn begin(&mut self, expr: &'p Expr) {
         match &expr.kind {
             ExprKind::Const(value) => self.stack.push(*value),
             ExprKind::Base => self.stack.push(self.instance.memory.range().start),
@@ -18,47 +36,60 @@ impl Machine<'_, '_> {
             ExprKind::Var(Var::Global(global)) => {
                 self.stack.extend_from_slice(self.instance.global(*global));
             }
-            ExprKind::Struct(fields) => fields.iter().try_for_each(|field| self.push(field))?,
+            ExprKind::Struct(fields) => self.tasks.extend(fields.iter().rev().map(Task::Start)),
+            ExprKind::Field { of: only, .. }
+            | ExprKind::Load { address: only, .. }
+            | ExprKind::Not(only) => {
+                self.tasks.push(Task::Finish(expr));
+                self.tasks.push(Task::Start(only));
+            }
+            ExprKind::Binary { left, right, .. } => {
+                self.tasks.push(Task::Finish(expr));
+                self.tasks.push(Task::Start(right));
+                self.tasks.push(Task::Start(left));
+            }
+        }
+    }
+
+    fn finish(&mut self, expr: &Expr) -> Result<(), SemanticError> {
+        match &expr.kind {
             ExprKind::Field { of, index } => {
-                let (start, words) = (self.stack.len(), of.shape.field_words(*index));
-                self.push(of)?;
+                let start = self.stack.len() - of.shape.words();
+                let words = of.shape.field_words(*index);
                 self.stack.truncate(start + words.end);
                 self.stack.drain(start..start + words.start);
             }
-            ExprKind::Load { width, address } => {
-                let address = self.word(address)?;
-                for index in 0..expr.shape.words() as u64 {
-                    let value = self
-                        .instance
-                        .memory
-                        .load(*width, address.wrapping_add(8 * index));
-                    self.stack.push(value.map_err(Stop::at(expr.span))?);
+            ExprKind::Load { width, .. } => {
+                let mut address = self.pop();
+                for _ in 0..expr.shape.words() {
+                    self.stack.push(self.instance.memory.load(*width, address)?);
+                    address = address.wrapping_add(8);
                 }
             }
-            ExprKind::Not(operand) => {
-                let operand = self.word(operand)?;
+            ExprKind::Not(_) => {
+                let operand = self.pop();
                 self.stack.push(word::not(operand));
             }
-            ExprKind::Binary { op, left, right } => {
-                let (left, right) = (self.word(left)?, self.word(right)?);
-                match op.apply(left, right) {
-                    Some(value) => self.stack.push(value),
-                    None => {
-                        let error = SemanticError::ShiftTooFar { amount: right };
-                        return Err(Stop::at(expr.span)(error));
-                    }
-                }
+            ExprKind::Binary { op, .. } => {
+                let (right, left) = (self.pop(), self.pop());
+                let error = SemanticError::ShiftTooFar { amount: right };
+                self.stack.push(op.apply(left, right).ok_or(error)?);
             }
+            _ => {}
         }
         Ok(())
     }
 
-    pub(super) fn word(&mut self, expr: &Expr) -> Result<u64, Stop> {
-        self.push(expr)?;
-        Ok(self.stack.pop().unwrap_or_default())
+    fn pop(&mut self) -> u64 {
+        self.stack.pop().unwrap_or_default()
     }
 
-    pub(super) fn words<const N: usize>(&mut self, exprs: &[Expr; N]) -> Result<[u64; N], Stop> {
+    pub(super) fn word(&mut self, expr: &'p Expr) -> Result<u64, Stop> {
+        self.push(expr)?;
+        Ok(self.pop())
+    }
+
+    pub(super) fn words<const N: usize>(&mut self, exprs: &'p [Expr; N]) -> Result<[u64; N], Stop> {
         let mut words = [0; N];
         for (word, expr) in words.iter_mut().zip(exprs) {
             *word = self.word(expr)?;

@@ -1,5 +1,6 @@
 //! Control flow. Calls and blocks live on stacks of their own, never on the host's.
 
+use super::eval::Task;
 use super::{Instance, Stop, World};
 use crate::abi::Fault;
 use crate::program::{
@@ -37,6 +38,7 @@ pub(super) struct Machine<'m, 'p> {
     pub world: &'m mut dyn World,
     /// The locals of every frame, then the values being computed.
     pub stack: Vec<u64>,
+    pub tasks: Vec<Task<'p>>,
     frame: Frame<'p>,
     callers: Vec<Frame<'p>>,
     blocks: Vec<OpenBlock<'p>>,
@@ -55,6 +57,7 @@ impl<'m, 'p> Machine<'m, 'p> {
             instance,
             world,
             stack: Vec::new(),
+            tasks: Vec::new(),
             callers: Vec::new(),
             blocks: Vec::new(),
         }
@@ -200,7 +203,7 @@ impl<'m, 'p> Machine<'m, 'p> {
 
     fn call(
         &mut self,
-        call: &Call,
+        call: &'p Call,
         target: Option<Target>,
         handler: Option<&'p Handler>,
     ) -> Result<(), Stop> {
@@ -226,7 +229,7 @@ impl<'m, 'p> Machine<'m, 'p> {
     }
 
     /// Ends the running function, leaving `values` where its locals were.
-    fn replace_frame_by(&mut self, values: &[Expr]) -> Result<(), Stop> {
+    fn replace_frame_by(&mut self, values: &'p [Expr]) -> Result<(), Stop> {
         let start = self.stack.len();
         values.iter().try_for_each(|value| self.push(value))?;
         self.stack.drain(self.frame.locals..start);
@@ -234,7 +237,7 @@ impl<'m, 'p> Machine<'m, 'p> {
         Ok(())
     }
 
-    fn return_from(&mut self, value: &Expr) -> Result<(), Stop> {
+    fn return_from(&mut self, value: &'p Expr) -> Result<(), Stop> {
         self.replace_frame_by(std::slice::from_ref(value))?;
         if let Some(caller) = self.callers.pop() {
             let callee = std::mem::replace(&mut self.frame, caller);
@@ -246,7 +249,7 @@ impl<'m, 'p> Machine<'m, 'p> {
         Ok(())
     }
 
-    fn throw(&mut self, exception: ExceptionId, value: &Expr, span: Span) -> Result<(), Stop> {
+    fn throw(&mut self, exception: ExceptionId, value: &'p Expr, span: Span) -> Result<(), Stop> {
         let start = self.stack.len();
         self.push(value)?;
         while let Some(caller) = self.callers.pop() {

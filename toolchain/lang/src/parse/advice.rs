@@ -153,7 +153,7 @@ impl Parser<'_, '_> {
     }
 
     pub(super) fn expected_name(&mut self, what: &str) -> Failed {
-        let reserved = self.peek().kind == Kind::Keyword;
+        let reserved = self.peek().kind == Kind::Keyword && !self.peek().text.starts_with('@');
         self.unexpected_with(what, reserved.then_some("this word is reserved"))
     }
 

@@ -62,14 +62,14 @@ impl Parser<'_, '_> {
                 return Err(self.fail(error.help("start it at 0, and assign it in `main`")));
             }
             let value = self.expr()?;
-            self.semicolon()?;
+            self.semicolon(false)?;
             return Ok(ItemKind::Global(binding, value));
         }
         if self.eat("exception") {
             let name = self.name("the exception's name")?;
             self.expect(":")?;
             let shape = self.shape(0)?;
-            self.semicolon()?;
+            self.semicolon(false)?;
             return Ok(ItemKind::Exception(name, shape));
         }
         if self.eat("struct") {

@@ -161,7 +161,7 @@ impl<'p, 't> Parser<'p, 't> {
     }
 
     /// A `;` that is missing at the end of a line is reported, and parsing goes on.
-    fn semicolon(&mut self) -> Parsed<()> {
+    fn semicolon(&mut self, after_call: bool) -> Parsed<()> {
         if self.eat(";") {
             return Ok(());
         }
@@ -173,7 +173,11 @@ impl<'p, 't> Parser<'p, 't> {
         if self.at_end() || next.text == "}" || (starts_line && starts_more) {
             let message = format!("expected `;`, found {}", advice::describe(next));
             let place = self.previous().span.end();
-            self.fail(Diagnostic::error("syntax", message).label(place, "add `;` here"));
+            let mut error = Diagnostic::error("syntax", message).label(place, "add `;` here");
+            if after_call {
+                error = error.note("if this should be a macro, it is not defined at this point");
+            }
+            self.fail(error);
             return Ok(());
         }
         Err(self.unexpected("`;`"))

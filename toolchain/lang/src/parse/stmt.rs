@@ -103,7 +103,7 @@ impl Parser<'_, '_> {
             }
             _ => {
                 let kind = self.simple_stmt()?;
-                self.semicolon()?;
+                self.semicolon(matches!(kind, StmtKind::Call(_)))?;
                 (kind, self.since(start))
             }
         };
