@@ -159,7 +159,9 @@ impl Outputs {
     /// The object goes first and comes last, so that an interrupted build never looks finished.
     fn write(&self, artifacts: &Artifacts, inputs: &BTreeSet<PathBuf>) -> Result<(), Error> {
         remove_if_present(&self.object)?;
-        let inputs: Vec<_> = inputs.iter().map(|path| escaped(path)).collect();
+        // Absolute, since the reader may run in another folder.
+        let absolute = inputs.iter().map(|path| std::path::absolute(path).map(|path| escaped(&path)));
+        let inputs = absolute.collect::<Result<Vec<_>, _>>()?;
         // Empty rules let Make carry on when an input has been deleted.
         let empty_rules: String = inputs.iter().map(|input| format!("{input}:\n")).collect();
         let depfile = format!(

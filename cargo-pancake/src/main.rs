@@ -53,8 +53,16 @@ enum Command {
     Setup(setup::Args),
     /// Say which tools are missing, and how to get them
     Doctor(setup::DoctorArgs),
+    /// Print the rules that build modules in a Make or CMake project
+    Rules { build_system: BuildSystem },
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum BuildSystem {
+    Make,
+    Cmake,
 }
 
 fn dispatch(command: Command, ui: &Ui) -> Result<(), Error> {
@@ -72,6 +80,10 @@ fn dispatch(command: Command, ui: &Ui) -> Result<(), Error> {
         Command::Report(args) => report::run(args, ui),
         Command::Setup(args) => setup::run(args, ui),
         Command::Doctor(args) => setup::doctor(args, ui),
+        Command::Rules { build_system } => ui.output(match build_system {
+            BuildSystem::Make => include_str!("../integration/pancake.mk"),
+            BuildSystem::Cmake => include_str!("../integration/Pancake.cmake"),
+        }),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "cargo-pancake", &mut script);

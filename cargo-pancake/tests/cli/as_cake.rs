@@ -1,0 +1,79 @@
+use crate::support::{CLI, Project, Ran, run};
+
+const ARM: &str = "as-cake --pancake --target=arm8";
+const PROGRAM: &str = "\
+var calls = 0;
+fun main() { @say(@base, 2, 0, 0); return 5; }
+export fun bump(by) { calls = calls + by; return calls; }
+";
+
+const HOST: &str = r#"
+#include <stdio.h>
+#include <stdlib.h>
+extern void *cml_heap, *cml_stack, *cml_stackend;
+long cml_main(void), bump(long);
+static union { long words[1024]; char text[3]; } memory = { .text = "hi" };
+void cml_exit(int code) { printf("exit %d\n", code); exit(0); }
+void cml_err(int code) { printf("err %d\n", code); exit(0); }
+void ffisay(unsigned char *c, long clen, unsigned char *a, long alen) { (void)a, (void)alen; printf("%.*s\n", (int)clen, c); }
+int main(int argc, char **argv) {
+    (void)argc, (void)argv;
+    cml_heap = memory.words, cml_stack = memory.words + 512, cml_stackend = memory.words + 1024;
+#ifdef EXPORTS
+    if (argc > 1) bump(1);
+    printf("%ld\n", cml_main());
+    bump(2);
+    printf("%ld\n", bump(3));
+#else
+    cml_main();
+#endif
+    return 0;
+}
+"#;
+
+fn as_cake(project: &Project, flags: &str, source: &str) -> Ran {
+    run(&mut project.command(CLI, flags), source)
+}
+
+#[test]
+fn a_host_written_for_cake_runs_its_output() {
+    let project = Project::new(&[("host.c", HOST)]);
+    let flags = format!("{ARM} --main_return=true --main_return=false --gc=none ignored.pnk");
+    project.write("out.S", as_cake(&project, &flags, PROGRAM).succeeds().stdout);
+    assert_eq!(project.link_and_run("-DEXPORTS host.c out.S").stdout, "hi\n5\n5\n");
+    assert_eq!(project.emulate(&project.path("program"), "early").stdout, "err 3\n");
+
+    project.write("out.S", as_cake(&project, ARM, PROGRAM).succeeds().stdout);
+    assert_eq!(project.link_and_run("host.c out.S").stdout, "hi\nexit 0\n");
+}
+
+#[test]
+fn every_failure_exits_with_1_and_prints_no_assembly() {
+    let project = Project::new(&[]);
+    for (flags, source, expected) in [
+        (ARM, "fun main() { return x; }", "<stdin>:1:21"),
+        ("as-cake --pancake --target=riscv", PROGRAM, "not `riscv`"),
+        ("as-cake --pancake", PROGRAM, "not `x64`"),
+        ("as-cake --pancake --target=arm8 --main_return=yes", PROGRAM, "not `yes`"),
+    ] {
+        let ran = as_cake(&project, flags, source).exits(1, expected);
+        assert!(ran.stdout.is_empty() && ran.stderr.starts_with("### ERROR: "), "{ran:?}");
+    }
+}
+
+#[test]
+fn annotations_are_not_passed_over_in_silence() {
+    let (project, source) = (Project::new(&[]), "fun main() { /@ assert false @/ return 0; }");
+    as_cake(&project, ARM, source).exits(0, "annotations were not verified");
+    assert_eq!(as_cake(&project, &format!("{ARM} --no_warn"), source).succeeds().stderr, "");
+}
+
+#[test]
+fn answers_feature_queries_through_a_link_named_cake() {
+    let project = Project::new(&[]);
+    std::os::unix::fs::symlink(CLI, project.path("cake")).unwrap();
+    for (tag, answer) in [("inline", "true\n"), ("closures", "false\n")] {
+        let ran = project.run(project.path("cake"), &format!("--pancake_feature={tag}"));
+        assert_eq!(ran.succeeds().stdout, answer);
+    }
+}

@@ -1,0 +1,11 @@
+//! The command line, as users and their build systems drive it.
+
+mod as_cake;
+mod bindings;
+mod build;
+mod build_systems;
+mod c_callers;
+mod front_end;
+mod proofs;
+mod setup;
+mod support;

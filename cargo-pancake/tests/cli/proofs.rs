@@ -1,0 +1,65 @@
+use crate::support::{CLI, Project, run};
+use pancake_build::assurance::{Assurance, Verification};
+
+const DRIVER: &str = "\
+/@ shared w u32 level[0x9000] @/
+export fun set(level) {
+    /@ requires level < 8 @/
+    /@ ensures retval == level @/
+    !st32 0x9000, level;
+    return level;
+}
+";
+const MODEL: &str = "method store_level(addr: Int, value: Int)\n    requires value < 8\n";
+const FILES: [(&str, &str); 2] = [("d.pnk", DRIVER), ("d.vpr", MODEL)];
+const BUILD: &str = "build d.pnk --model d.vpr -o d.o --header d.h --rust d.rs";
+
+#[test]
+fn a_proof_reaches_the_interface_and_its_twin_stops_the_build() {
+    let project = Project::new(&FILES);
+    project.pancake(BUILD).exits(0, "(verified; native, validated)");
+    let record = Assurance::from_json(&project.text("d.assurance.json")).unwrap();
+    assert!(record.fully_proved() && record.models[0].path == "d.vpr");
+    assert_eq!(record.entry_points[1].requires, ["level < 8"]);
+    assert!(record.assumptions.iter().any(|assumed| assumed.text.contains("store_level")));
+    for interface in [project.text("d.h"), project.text("d.rs")] {
+        assert!(interface.contains("requires level < 8") && interface.contains("ensures retval == level"));
+    }
+    assert!(project.text("d.rs").contains("pub unsafe fn set("));
+
+    let mut without_java = project.command(CLI, "verify d.pnk --model d.vpr");
+    run(without_java.env("PANCAKE_JAVA", "/bin/false"), "").exits(0, "from the cache");
+
+    project.write("d.pnk", DRIVER.replace("!st32 0x9000", "!st32 0x9004"));
+    project.pancake(BUILD).exits(1, "d.pnk:5:");
+    assert!(!project.path("d.o").exists());
+}
+
+#[test]
+fn a_missing_prover_is_never_a_pass() {
+    let project = Project::new(&FILES);
+    for variable in ["PANCAKE_JAVA", "PANCAKE_VIPER_JAR", "PANCAKE_Z3"] {
+        run(project.command(CLI, BUILD).env(variable, "absent"), "").exits(3, variable);
+        assert!(!project.path("d.o").exists());
+    }
+}
+
+#[test]
+fn opting_out_is_recorded() {
+    let project = Project::new(&FILES);
+    project.pancake(&format!("{BUILD} --no-verify")).exits(0, "(not verified;");
+    let record = Assurance::from_json(&project.text("d.assurance.json")).unwrap();
+    assert_eq!(record.verification, Verification::Skipped);
+    assert!(!record.fully_proved() && project.text("d.h").contains("source is not verified"));
+}
+
+#[test]
+fn a_misspelt_function_is_wrong_usage() {
+    Project::new(&FILES).pancake("verify d.pnk --model d.vpr --only sett").exits(2, "sett");
+}
+
+#[test]
+fn a_skeleton_has_the_methods_that_a_model_lacks() {
+    let skeleton = Project::new(&FILES).pancake("verify d.pnk --model-skeleton").succeeds().stdout;
+    assert!(skeleton.contains("method store_level("), "{skeleton}");
+}
