@@ -3,7 +3,7 @@
 use crate::ui::Ui;
 use cargo_metadata::{Message, Metadata, MetadataCommand, Package, TargetKind};
 use pancake_lang::diagnostic::Diagnostic;
-use pancake_support::{process, target_rust};
+use pancake_support::{env, process, target_rust, tools};
 use pancake_system::component::Component;
 use pancake_system::log::{Log, Result};
 use pancake_system::model::Domain;
@@ -131,6 +131,7 @@ impl Workspace {
         cargo.args(ui.is_quiet().then_some("--quiet"));
         cargo.args(PROFILE.iter().flat_map(|setting| ["--config", setting]));
         self.hide_folders(&mut cargo);
+        offer_c_compiler(&mut cargo);
         let output =
             process::die_with_parent(cargo.stdin(Stdio::null()).stderr(Stdio::inherit())).output();
         let output =
@@ -162,7 +163,7 @@ impl Workspace {
                     "cannot build `{name}`, the program of `{}`",
                     domain.name.value
                 );
-                Err(log.reject(Diagnostic::error("cargo", message).at(domain.program.span)))
+                Err(log.reject(Diagnostic::error("cargo", message)))
             }
         }
     }
@@ -215,6 +216,16 @@ impl Workspace {
                 &format!("target.{}.rustflags={list}", target_rust::TARGET),
             ]);
         }
+    }
+}
+
+/// The `cc` crate knows no compiler for this target, and would fall back on the host's.
+fn offer_c_compiler(cargo: &mut Command) {
+    let variable = format!("CC_{}", target_rust::TARGET);
+    let spellings = [variable.replace('-', "_"), variable, "TARGET_CC".into()];
+    let unset = spellings.iter().all(|name| env::var(name).is_none());
+    if let (true, Ok(compiler)) = (unset, tools::cross_cc()) {
+        cargo.env(&spellings[0], compiler);
     }
 }
 
