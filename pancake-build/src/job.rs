@@ -2,7 +2,7 @@
 
 use crate::assurance::{Assurance, Tool};
 use crate::interface::{self, Interface};
-use crate::{Backend, Error, ErrorKind, Target, c_compiler, native, record};
+use crate::{Backend, Error, ErrorKind, Target, c_compiler, cake, native, record};
 use pancake_lang::abi::Module;
 use pancake_lang::diagnostic::Diagnostic;
 use pancake_lang::program::{Program, Stmt, StmtKind};
@@ -225,7 +225,7 @@ impl Job {
             let object = match backend {
                 Backend::Native => native::compile(self, &checked)?,
                 Backend::Portable => c_compiler::compile_portable(self, &checked)?,
-                Backend::Cake => return Err(Error::usage("the `cake` back end is not available")),
+                Backend::Cake => cake::compile(self, &mut checked)?,
             };
             Ok(self.describe(checked, backend, report.as_ref(), object))
         })

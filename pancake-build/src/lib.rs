@@ -13,6 +13,7 @@ pub mod assurance;
 mod backend;
 mod builder;
 mod c_compiler;
+mod cake;
 mod cargo;
 mod error;
 mod interface;
