@@ -1,0 +1,53 @@
+//! What to measure: the echo server as this checkout builds it, and files that the user names.
+
+use crate::{Result, ensure};
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// A file to measure, and its row's name.
+pub type Subject = (String, PathBuf);
+
+/// The root of the checkout.
+pub fn checkout() -> &'static Path {
+    let package = Path::new(env!("CARGO_MANIFEST_DIR"));
+    package.ancestors().nth(2).unwrap_or(package)
+}
+
+/// The subjects in a variable of the form `NAME=FILE:NAME=FILE`. Paths are from the checkout's root.
+pub fn named_in(variable: &str) -> Result<Vec<Subject>> {
+    let list = std::env::var(variable).unwrap_or_default();
+    let subject = |item: &str| {
+        let (name, path) = item
+            .split_once('=')
+            .ok_or(format!("{variable}: `{item}` is not NAME=FILE"))?;
+        let path = checkout().join(path);
+        ensure!(
+            path.is_file(),
+            "{variable}: {} is not a file",
+            path.display()
+        );
+        Ok((name.to_owned(), path))
+    };
+    list.split(':')
+        .filter(|item| !item.is_empty())
+        .map(subject)
+        .collect()
+}
+
+/// Builds the echo server for the MaaXBoard in release, and returns the folder of its files.
+pub fn build_echo_server(variant: &str, environment: &[(&str, OsString)]) -> Result<PathBuf> {
+    let folder = checkout().join("build/bench").join(variant);
+    let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
+    cargo.args(
+        "run --quiet --package cargo-pancake -- image examples/echo_server/system.toml".split(' '),
+    );
+    cargo
+        .args(["--board", "maaxboard", "--config", "release", "--out-dir"])
+        .arg(&folder);
+    cargo
+        .current_dir(checkout())
+        .envs(environment.iter().cloned());
+    ensure!(cargo.status()?.success(), "the echo server did not build");
+    Ok(folder)
+}
