@@ -3,6 +3,7 @@
 mod domain;
 pub mod driver;
 mod enet;
+pub mod function;
 pub mod plot;
 pub mod subjects;
 pub mod system;
