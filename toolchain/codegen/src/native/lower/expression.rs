@@ -1,0 +1,187 @@
+//! Expressions and conditions.
+
+use super::Lowering;
+use crate::native::ir::{Binary, BlockId, Condition, Op, Value};
+use crate::native::plan::data::LocalMemory;
+use pancake_lang::program::{BinaryOp, Expr, ExprKind};
+use std::ops::Range;
+
+pub enum Operator {
+    Plain(Binary),
+    Comparison(Condition),
+    /// On the operands' truth values.
+    Logical(Binary),
+}
+
+pub fn operator(op: BinaryOp) -> Operator {
+    use Operator::{Comparison, Logical, Plain};
+    match op {
+        BinaryOp::Add => Plain(Binary::Add),
+        BinaryOp::Sub => Plain(Binary::Sub),
+        BinaryOp::Mul => Plain(Binary::Mul),
+        BinaryOp::And => Plain(Binary::And),
+        BinaryOp::Or => Plain(Binary::Or),
+        BinaryOp::Xor => Plain(Binary::Xor),
+        BinaryOp::ShiftLeft => Plain(Binary::Shl),
+        BinaryOp::ShiftRightLogical => Plain(Binary::Lshr),
+        BinaryOp::ShiftRightArithmetic => Plain(Binary::Ashr),
+        BinaryOp::RotateRight => Plain(Binary::Ror),
+        BinaryOp::Equal => Comparison(Condition::Equal),
+        BinaryOp::NotEqual => Comparison(Condition::NotEqual),
+        BinaryOp::SignedLess => Comparison(Condition::Less),
+        BinaryOp::SignedLessEqual => Comparison(Condition::LessEqual),
+        BinaryOp::SignedGreater => Comparison(Condition::Greater),
+        BinaryOp::SignedGreaterEqual => Comparison(Condition::GreaterEqual),
+        BinaryOp::UnsignedLess => Comparison(Condition::Below),
+        BinaryOp::UnsignedLessEqual => Comparison(Condition::BelowEqual),
+        BinaryOp::UnsignedGreater => Comparison(Condition::Above),
+        BinaryOp::UnsignedGreaterEqual => Comparison(Condition::AboveEqual),
+        BinaryOp::LogicalAnd => Logical(Binary::And),
+        BinaryOp::LogicalOr => Logical(Binary::Or),
+    }
+}
+
+/// Applies a source operator to numbers.
+pub fn fold(op: BinaryOp, left: u64, right: u64) -> u64 {
+    match operator(op) {
+        Operator::Plain(kind) => kind.apply(left, right),
+        Operator::Comparison(condition) => condition.holds(left, right).into(),
+        Operator::Logical(kind) => kind.apply((left != 0).into(), (right != 0).into()),
+    }
+}
+
+impl Lowering<'_> {
+    /// Every word of a value.
+    pub(super) fn words(&mut self, expression: &Expr) -> Vec<Value> {
+        let mut words = Vec::new();
+        self.some_words(expression, 0..expression.shape.words(), &mut words);
+        words
+    }
+
+    /// Evaluates only the words in `range`, so that a field of a large struct costs little.
+    fn some_words(&mut self, expression: &Expr, range: Range<usize>, out: &mut Vec<Value>) {
+        match &expression.kind {
+            ExprKind::Var(var) => out.extend(range.map(|word| self.read(self.slot(*var, word)))),
+            ExprKind::Struct(fields) => {
+                let mut start = 0;
+                for field in fields {
+                    let end = start + field.shape.words();
+                    if start < range.end && range.start < end {
+                        let part = range.start.max(start) - start..range.end.min(end) - start;
+                        self.some_words(field, part, out);
+                    }
+                    start = end;
+                }
+            }
+            ExprKind::Field { of, index } => {
+                let start = of.shape.field_words(*index).start;
+                self.some_words(of, start + range.start..start + range.end, out);
+            }
+            ExprKind::Load { width, address } => {
+                let first = self.word(address);
+                for word in range {
+                    let address = self.plus(first, 8 * word as u64);
+                    out.push(self.emit(Op::Load(*width, address)));
+                }
+            }
+            _ => out.push(self.word(expression)),
+        }
+    }
+
+    pub(super) fn word(&mut self, expression: &Expr) -> Value {
+        match (&expression.kind, self.plan.data.local_memory) {
+            (ExprKind::Const(value), _) => self.graph.constant(*value),
+            (ExprKind::Var(var), _) => self.read(self.slot(*var, 0)),
+            (ExprKind::Base, LocalMemory::Own { start }) => self.graph.floating(Op::Address(start)),
+            (ExprKind::Top, LocalMemory::Own { start }) => {
+                let base = self.graph.floating(Op::Address(start));
+                self.plus(base, self.plan.module.heap_bytes)
+            }
+            (ExprKind::Base, LocalMemory::Host { base: kept, .. })
+            | (ExprKind::Top, LocalMemory::Host { top: kept, .. }) => {
+                self.emit(Op::LoadGlobal(kept))
+            }
+            (ExprKind::Not(operand), _) => {
+                let operand = self.word(operand);
+                self.compare_with(Condition::Equal, operand, 0)
+            }
+            (ExprKind::Binary { op, left, right }, _) => {
+                let (left, right) = (self.word(left), self.word(right));
+                self.apply(*op, left, right)
+            }
+            (ExprKind::Struct(_) | ExprKind::Field { .. } | ExprKind::Load { .. }, _) => {
+                self.words(expression)[0]
+            }
+        }
+    }
+
+    fn apply(&mut self, op: BinaryOp, left: Value, right: Value) -> Value {
+        if let (Some(a), Some(b)) = (self.graph.as_constant(left), self.graph.as_constant(right)) {
+            return self.graph.constant(fold(op, a, b));
+        }
+        match operator(op) {
+            Operator::Plain(kind) => self.emit(Op::Binary(kind, left, right)),
+            Operator::Comparison(condition) => self.emit(Op::Compare(condition, left, right)),
+            Operator::Logical(kind) => {
+                let left = self.compare_with(Condition::NotEqual, left, 0);
+                let right = self.compare_with(Condition::NotEqual, right, 0);
+                self.emit(Op::Binary(kind, left, right))
+            }
+        }
+    }
+
+    pub(super) fn plus(&mut self, value: Value, offset: u64) -> Value {
+        if offset == 0 {
+            return value;
+        }
+        let offset = self.graph.constant(offset);
+        self.emit(Op::Binary(Binary::Add, value, offset))
+    }
+
+    pub(super) fn compare_with(&mut self, condition: Condition, left: Value, right: u64) -> Value {
+        let right = self.graph.constant(right);
+        self.emit(Op::Compare(condition, left, right))
+    }
+
+    /// Goes to the first target if `condition` holds, with one branch.
+    pub(super) fn branch(&mut self, condition: &Expr, targets: [BlockId; 2]) {
+        let condition = self.word(condition);
+        for (edge, target) in self.fork(condition).into_iter().zip(targets) {
+            self.block = edge;
+            self.jump(target);
+        }
+    }
+
+    /// Like [`Self::branch`], but leaves a chain of `&&` or of `||` as soon as it is decided.
+    /// Expressions have no effects, so skipping the rest can only avoid a semantic Error.
+    pub(super) fn branch_early(&mut self, condition: &Expr, targets: [BlockId; 2]) {
+        match &condition.kind {
+            ExprKind::Not(inner) => self.branch_early(inner, [targets[1], targets[0]]),
+            ExprKind::Binary {
+                op: op @ (BinaryOp::LogicalAnd | BinaryOp::LogicalOr),
+                ..
+            } => {
+                self.branch_along(*op, condition, targets);
+            }
+            _ => self.branch(condition, targets),
+        }
+    }
+
+    /// Mixed chains are not split, because their joins would have no place in the source.
+    fn branch_along(&mut self, chain: BinaryOp, condition: &Expr, [yes, no]: [BlockId; 2]) {
+        match &condition.kind {
+            ExprKind::Binary { op, left, right } if *op == chain => {
+                let next = self.new_block();
+                let early = if chain == BinaryOp::LogicalAnd {
+                    [next, no]
+                } else {
+                    [yes, next]
+                };
+                self.branch_along(chain, left, early);
+                self.block = next;
+                self.branch_along(chain, right, [yes, no]);
+            }
+            _ => self.branch(condition, [yes, no]),
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! The optimiser. `docs/compiler.md` says what each pass may do, and why the validator accepts it.
+
+mod bits;
+mod dead;
+mod hoist;
+mod number;
+mod promote;
+mod select;
+mod simplify;
+mod sink;
+mod ssa;
+mod thread;
+mod tidy;
+
+pub use hoist::spare_registers;
+
+use super::Trace;
+use super::ir::Graph;
+use super::plan::Plan;
+
+/// Simplification is repeated while it removes branches, up to this often.
+const MOST_ROUNDS: usize = 5;
+
+/// Takes a graph from variable form to optimised SSA.
+pub fn optimise(plan: &Plan, graph: &mut Graph, trace: &mut Trace) {
+    trace.record("lower", graph);
+    thread::thread_jumps(graph);
+    tidy::add_preheaders(graph);
+    let mut cfg = tidy::merge_blocks(graph);
+    promote::promote_globals(graph, &cfg);
+    trace.record("thread and promote", graph);
+    ssa::construct(graph, &cfg);
+    trace.record("ssa", graph);
+    for round in 0..MOST_ROUNDS {
+        let mut changed = number::number_values(graph, &cfg, round > 0);
+        if changed {
+            cfg = tidy::merge_blocks(graph);
+        }
+        changed |= tidy::remove_trivial_parameters(graph, &cfg);
+        dead::remove_dead_code(graph, &cfg);
+        if round + 1 < MOST_ROUNDS && select::convert_branches(graph, &cfg) {
+            cfg = tidy::merge_blocks(graph);
+            changed = true;
+        }
+        if !changed && round > 0 {
+            break;
+        }
+    }
+    trace.record("simplify", graph);
+    if hoist::hoist_invariants(plan, graph, &cfg) {
+        if number::number_values(graph, &cfg, false) {
+            cfg = tidy::merge_blocks(graph);
+        }
+        dead::remove_dead_code(graph, &cfg);
+    }
+    sink::sink_values(graph, &cfg);
+    trace.record("hoist and sink", graph);
+}
