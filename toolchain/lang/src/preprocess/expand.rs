@@ -14,6 +14,14 @@ struct Pending {
     next: usize,
     /// The macro that produced them. Without one, reading stops at their end.
     producer: Option<Symbol>,
+    trailing: Gap,
+}
+
+/// Tokens, and the gap that was before an empty argument or macro at their end.
+#[derive(Clone, Default)]
+struct Run {
+    tokens: Vec<Token>,
+    trailing: Gap,
 }
 
 #[derive(Default)]
@@ -36,7 +44,7 @@ struct Use<'m> {
     /// Given to the tokens of the body.
     span: Span,
     arguments: Vec<Vec<Token>>,
-    expanded: Vec<Option<Vec<Token>>>,
+    expanded: Vec<Option<Run>>,
 }
 
 impl Preprocessor<'_> {
@@ -53,9 +61,9 @@ impl Preprocessor<'_> {
             && let Some(producer) = top.producer
             && top.next == top.tokens.len()
         {
+            self.carry(top.trailing.max(Gap::Seam));
             self.macros.set_active(producer, false);
             self.expander.pending.pop();
-            self.carry(Gap::Seam);
         }
     }
 
@@ -114,12 +122,17 @@ impl Preprocessor<'_> {
 
     /// Expands tokens as if nothing followed them.
     pub(super) fn expand_alone(&mut self, tokens: Vec<Token>) -> Result<Vec<Token>, Fatal> {
+        Ok(self.expand_run(tokens)?.tokens)
+    }
+
+    fn expand_run(&mut self, tokens: Vec<Token>) -> Result<Run, Fatal> {
         let carried = self.expander.carried.take();
         let mut expanded = Vec::with_capacity(tokens.len());
         self.expander.pending.push(Pending {
             tokens,
             next: 0,
             producer: None,
+            trailing: Gap::None,
         });
         while let Some(token) = self.next_expanded()? {
             expanded.push(token);
@@ -130,8 +143,11 @@ impl Preprocessor<'_> {
             }
         }
         self.expander.pending.pop();
-        self.expander.carried = carried;
-        Ok(expanded)
+        let trailing = std::mem::replace(&mut self.expander.carried, carried);
+        Ok(Run {
+            tokens: expanded,
+            trailing: trailing.unwrap_or_default(),
+        })
     }
 
     fn builtin(&mut self, builtin: Builtin, name: Token) -> Token {
@@ -187,10 +203,7 @@ impl Preprocessor<'_> {
             expanded: vec![None; arguments.len()],
             arguments,
         };
-        let mut tokens = self.substitute(&called.body, &mut usage)?;
-        if let Some(first) = tokens.first_mut() {
-            first.gap = Gap::Seam;
-        }
+        let Run { tokens, trailing } = self.substitute(&called.body, &mut usage)?;
         self.expander.depth -= 1;
         self.carry(name.gap.max(Gap::Seam));
         self.macros.set_active(name.symbol, true);
@@ -198,6 +211,7 @@ impl Preprocessor<'_> {
             tokens,
             next: 0,
             producer: Some(name.symbol),
+            trailing,
         });
         Ok(())
     }
@@ -227,7 +241,12 @@ impl Preprocessor<'_> {
                 continue;
             }
             depth = depth + usize::from(token.is(b'(')) - usize::from(token.is(b')'));
-            current.push(token);
+            let gap = if current.is_empty() {
+                Gap::None
+            } else {
+                token.gap
+            };
+            current.push(Token { gap, ..token });
         };
         if wanted > 0 || !arguments.is_empty() || !current.is_empty() {
             arguments.push(current);
@@ -254,14 +273,17 @@ impl Preprocessor<'_> {
         Err(self.fatal(error))
     }
 
-    fn substitute(&mut self, parts: &[Part], usage: &mut Use) -> Result<Vec<Token>, Fatal> {
+    fn substitute(&mut self, parts: &[Part], usage: &mut Use) -> Result<Run, Fatal> {
         let mut result: Vec<Token> = Vec::new();
         // Whether the left side of a `##` has produced anything.
         let mut has_left = false;
         let mut owed = Gap::None;
         for (index, part) in parts.iter().enumerate() {
             let beside_paste = part.pasted || parts.get(index + 1).is_some_and(|next| next.pasted);
-            let mut piece = self.piece(part, beside_paste, usage)?;
+            let Run {
+                tokens: mut piece,
+                trailing,
+            } = self.piece(part, beside_paste, usage)?;
             let weight = |token: &Token| 1 + self.text(token).len() / 16;
             self.spend(piece.iter().map(weight).sum::<usize>().max(1), usage.span)?;
             let seam = match part.kind {
@@ -270,7 +292,12 @@ impl Preprocessor<'_> {
             };
             if !part.pasted {
                 has_left = false;
-                owed = owed.max(part.token.gap).max(seam);
+                let own = if index == 0 {
+                    Gap::None
+                } else {
+                    part.token.gap
+                };
+                owed = owed.max(own).max(seam);
             }
             let is_rest = matches!(part.kind, PartKind::Parameter(index)
                 if usage.called.variadic && index + 1 == usage.arguments.len());
@@ -278,26 +305,31 @@ impl Preprocessor<'_> {
             if has_left && is_rest && result.last().is_some_and(|left| left.is(b',')) {
                 result.truncate(result.len() - usize::from(piece.is_empty()));
             } else if let Some(first) = piece.first_mut() {
-                first.gap = owed;
+                first.gap = first.gap.max(owed);
                 if let Some(left) = result.pop_if(|_| has_left) {
                     *first = self.paste(left, *first, usage.span)?;
                 }
                 (has_left, owed) = (true, seam);
             }
+            owed = owed.max(trailing);
             result.append(&mut piece);
         }
-        Ok(result)
+        Ok(Run {
+            tokens: result,
+            trailing: owed,
+        })
     }
 
-    fn piece(&mut self, part: &Part, raw: bool, usage: &mut Use) -> Result<Vec<Token>, Fatal> {
+    fn piece(&mut self, part: &Part, raw: bool, usage: &mut Use) -> Result<Run, Fatal> {
         let token = Token {
             span: usage.span,
+            gap: Gap::None,
             ..part.token
         };
-        Ok(match &part.kind {
+        let tokens = match &part.kind {
             PartKind::Token => vec![token],
             PartKind::Parameter(index) if raw => usage.arguments[*index].clone(),
-            PartKind::Parameter(index) => self.expanded_argument(*index, usage)?.to_vec(),
+            PartKind::Parameter(index) => return self.expanded_argument(*index, usage).cloned(),
             PartKind::Quoted(index) => {
                 let spelling = quote(&self.spell(&usage.arguments[*index]));
                 vec![Token {
@@ -307,12 +339,16 @@ impl Preprocessor<'_> {
                 }]
             }
             PartKind::Optional(parts) => {
-                let last = usage.arguments.len() - 1;
-                match self.expanded_argument(last, usage)?.is_empty() {
+                let rest = self.expanded_argument(usage.arguments.len() - 1, usage)?;
+                match rest.tokens.is_empty() {
                     true => Vec::new(),
-                    false => self.substitute(parts, usage)?,
+                    false => return self.substitute(parts, usage),
                 }
             }
+        };
+        Ok(Run {
+            tokens,
+            trailing: Gap::None,
         })
     }
 
@@ -320,11 +356,12 @@ impl Preprocessor<'_> {
         &mut self,
         index: usize,
         usage: &'u mut Use,
-    ) -> Result<&'u [Token], Fatal> {
-        if usage.expanded[index].is_none() {
-            usage.expanded[index] = Some(self.expand_alone(usage.arguments[index].clone())?);
-        }
-        Ok(usage.expanded[index].as_deref().unwrap_or_default())
+    ) -> Result<&'u Run, Fatal> {
+        let expanded = match usage.expanded[index].take() {
+            Some(expanded) => expanded,
+            None => self.expand_run(usage.arguments[index].clone())?,
+        };
+        Ok(usage.expanded[index].insert(expanded))
     }
 
     fn paste(&mut self, left: Token, right: Token, span: Span) -> Result<Token, Fatal> {

@@ -58,8 +58,9 @@ pub(super) enum Kind {
 }
 
 /// What separates a token from the one before it, from least to most.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Gap {
+    #[default]
     None,
     /// The edge of a macro or of an argument: no space, unless the two would read as one C token.
     Seam,

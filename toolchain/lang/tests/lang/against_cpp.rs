@@ -85,6 +85,7 @@ fn corners_of_the_standard_agree() {
         "#define D defined(D) && !defined E\n#if D\nyes\n#endif",
         "#if -1 < 0u || 010 != 8 || 'a' != 97 || (2 || 1/0) != 1 || -7 / 2 != -3\nno\n#endif\nend",
         "#if __has_include(\"no such file\") || unknown\nno\n#else\nyes\n#endif",
+        "#define g(y) = y\n#define E\n#define id(x) x\ng()< id(< E)< <id(E <) <id( <)",
         "#define f() 1\n#define g(x) [x]\nf() f( ) g() g(()) f",
     ] {
         assert!(compare(source), "cpp refuses:\n{source}");
