@@ -7,6 +7,7 @@ mod image;
 mod inputs;
 mod interpret;
 mod report;
+mod new;
 mod setup;
 mod ui;
 mod validate;
@@ -49,6 +50,8 @@ enum Command {
     Image(image::Args),
     /// Turn an assurance.json into an HTML page
     Report(report::Args),
+    /// Make a verified component, or a system around one
+    New(new::Args),
     /// Install the tools that are missing
     Setup(setup::Args),
     /// Say which tools are missing, and how to get them
@@ -78,6 +81,7 @@ fn dispatch(command: Command, ui: &Ui) -> Result<(), Error> {
         )),
         Command::Image(args) => image::run(args, ui),
         Command::Report(args) => report::run(args, ui),
+        Command::New(args) => new::run(args, ui),
         Command::Setup(args) => setup::run(args, ui),
         Command::Doctor(args) => setup::doctor(args, ui),
         Command::Rules { build_system } => ui.output(match build_system {

@@ -6,6 +6,7 @@ mod build;
 mod build_systems;
 mod c_callers;
 mod front_end;
+mod outside;
 mod proofs;
 mod setup;
 mod support;
