@@ -3,7 +3,7 @@
 use crate::inputs::{HeapArgs, ProgramArgs, ProofArgs, word};
 use crate::ui::Ui;
 use pancake_build::assurance::Verification;
-use pancake_build::{Artifacts, Backend, Error, Job, Target};
+use pancake_build::{Artifacts, Backend, Error, ErrorKind, Job, Target};
 use pancake_lang::abi::Module;
 use pancake_support::files::{remove_if_present, write_atomically};
 use pancake_support::target_rust::TARGET;
@@ -83,7 +83,11 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     outputs.refuse_overlap(&inputs)?;
     let written =
         built.and_then(|artifacts| outputs.write(&artifacts, &inputs).map(|()| artifacts));
-    if written.is_err() {
+    // Wrong usage is found before the includes are known, and one might be named as an output.
+    if written
+        .as_ref()
+        .is_err_and(|error| error.kind != ErrorKind::Usage)
+    {
         outputs.paths().try_for_each(remove_if_present)?;
     }
     let Artifacts {
@@ -160,7 +164,9 @@ impl Outputs {
     fn write(&self, artifacts: &Artifacts, inputs: &BTreeSet<PathBuf>) -> Result<(), Error> {
         remove_if_present(&self.object)?;
         // Absolute, since the reader may run in another folder.
-        let absolute = inputs.iter().map(|path| std::path::absolute(path).map(|path| escaped(&path)));
+        let absolute = inputs
+            .iter()
+            .map(|path| std::path::absolute(path).map(|path| escaped(&path)));
         let inputs = absolute.collect::<Result<Vec<_>, _>>()?;
         // Empty rules let Make carry on when an input has been deleted.
         let empty_rules: String = inputs.iter().map(|input| format!("{input}:\n")).collect();

@@ -9,6 +9,7 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
+const ELF_MACHINE_AT: std::ops::Range<usize> = 18..20;
 const TIME_LIMIT: Duration = Duration::from_secs(1800);
 
 /// A configuration that needs none of Cargo's variables and prints nothing for Cargo.
@@ -30,7 +31,12 @@ fn compiler(job: &Job) -> Result<cc::Tool, Error> {
     let failed = |error: cc::Error| Error::undetermined(format!("no C compiler: {error}"));
     let usual = build.try_get_compiler().map_err(failed)?;
     let user_chose = job.target.variable("CC").is_some();
-    if user_chose || usual.path().is_file() || tools::on_path(usual.path()).is_some() {
+    // Knowing no cross compiler for a target, `cc` names the host's.
+    let for_host = usual.path() == Path::new("cc") || usual.path() == Path::new("gcc");
+    let foreign_machine =
+        job.target.elf_machine().is_some() && job.target.arch != std::env::consts::ARCH;
+    let installed = tools::on_path(usual.path()).is_some();
+    if user_chose || (installed && !(for_host && foreign_machine)) {
         return Ok(usual);
     }
     let gcc = tools::cross_cc().ok().filter(|_| job.target.is_native());
@@ -71,8 +77,24 @@ pub(crate) fn compile(
             output.status
         )));
     }
+    let bytes = std::fs::read(object)?;
+    let machine = bytes
+        .starts_with(b"\x7fELF")
+        .then(|| bytes.get(ELF_MACHINE_AT))
+        .flatten();
+    if job
+        .target
+        .elf_machine()
+        .is_some_and(|wanted| machine.is_some_and(|made| made != wanted.to_le_bytes()))
+    {
+        let (program, triple) = (compiler.path().display(), &job.target.triple);
+        return Err(Error::undetermined(format!(
+            "`{program}` does not compile for {triple}: set CC_{} to a compiler that does",
+            triple.replace('-', "_")
+        )));
+    }
     Ok(Object {
-        bytes: std::fs::read(object)?,
+        bytes,
         validated: None,
         tools: vec![describe(compiler.path())],
     })

@@ -223,10 +223,15 @@ impl Job {
                 checked.accept(report)?;
             }
             let object = match backend {
-                Backend::Native => native::compile(self, &checked)?,
-                Backend::Portable => c_compiler::compile_portable(self, &checked)?,
+                Backend::Native => native::compile(self, &checked),
+                Backend::Portable => c_compiler::compile_portable(self, &checked),
                 Backend::Cake => cake::compile(self, &mut checked)?,
             };
+            // Even a tool's failure tells the caller which files were read.
+            let object = object.map_err(|error| match error.sources.files() {
+                [] => checked.error(error.kind, error.diagnostics),
+                _ => error,
+            })?;
             Ok(self.describe(checked, backend, report.as_ref(), object))
         })
     }

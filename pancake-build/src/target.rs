@@ -5,6 +5,8 @@ use std::ffi::OsString;
 /// The machine that runs the build.
 pub(crate) const HOST: &str = env!("PANCAKE_BUILD_HOST");
 
+const ELF_MACHINES: [(&str, u16); 3] = [("aarch64", 183), ("riscv64", 243), ("x86_64", 62)];
+
 /// A compilation target.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Target {
@@ -28,7 +30,7 @@ impl Target {
         Self {
             triple: triple.into(),
             arch: arch.into(),
-            elf64_little_endian: ["aarch64", "riscv64", "x86_64"].contains(&arch)
+            elf64_little_endian: ELF_MACHINES.iter().any(|(known, _)| *known == arch)
                 && !other_format.iter().any(|part| triple.contains(part)),
         }
     }
@@ -50,6 +52,12 @@ impl Target {
         spellings
             .iter()
             .find_map(|spelling| pancake_support::env::var(spelling))
+    }
+
+    /// The `e_machine` of its objects, where that is known.
+    pub(crate) fn elf_machine(&self) -> Option<u16> {
+        let machine = ELF_MACHINES.iter().find(|(arch, _)| *arch == self.arch)?.1;
+        self.elf64_little_endian.then_some(machine)
     }
 
     /// Whether the `native` back end can serve it.

@@ -35,12 +35,24 @@ pub struct Args {
 pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     let folder = std::path::absolute(&args.path)?;
     if folder.symlink_metadata().is_ok() {
-        return Err(Error::usage(format!("{} already exists", args.path.display())));
+        return Err(Error::usage(format!(
+            "{} already exists",
+            args.path.display()
+        )));
     }
-    let folder_name = || folder.file_name().unwrap_or_default().to_string_lossy().replace(' ', "-");
+    let folder_name = || {
+        folder
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .replace(' ', "-")
+    };
     let name = args.name.unwrap_or_else(folder_name);
     check_name(&name)?;
-    let kit = args.kit.as_deref().map_or_else(|| Ok(Kit::of_this_program()), Kit::named)?;
+    let kit = args
+        .kit
+        .as_deref()
+        .map_or_else(|| Ok(Kit::of_this_program()), Kit::named)?;
 
     // Written beside its place and then renamed, so that a failure leaves no half project.
     let parent = folder.parent().unwrap_or(&folder);
@@ -49,7 +61,9 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     let scratch = tempfile::tempdir_in(parent).map_err(cannot)?;
     let draft = scratch.path().join("project");
     for (file, template) in COMPONENT.into_iter().chain(args.system.then_some(SYSTEM)) {
-        let mut text = template.replace("{name}", &name).replace("{domain}", &name.replace('-', "_"));
+        let mut text = template
+            .replace("{name}", &name)
+            .replace("{domain}", &name.replace('-', "_"));
         if file == "Cargo.toml" {
             text = kit.fill_manifest(text);
         }
@@ -67,8 +81,12 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
 
 fn check_name(name: &str) -> Result<(), Error> {
     let allowed = |c: char| c.is_ascii_alphanumeric() || c == '-' || c == '_';
-    let well_formed = name.starts_with(|first: char| first.is_ascii_alphabetic()) && name.chars().all(allowed);
-    let taken = ["core", "std", "alloc", "test"].iter().chain(&kit::CRATES.map(|(name, _)| name)).any(|&used| used == name.replace('_', "-"));
+    let well_formed =
+        name.starts_with(|first: char| first.is_ascii_alphabetic()) && name.chars().all(allowed);
+    let taken = ["core", "std", "alloc", "test"]
+        .iter()
+        .chain(&kit::CRATES.map(|(name, _)| name))
+        .any(|&used| used == name.replace('_', "-"));
     if well_formed && !taken {
         return Ok(());
     }

@@ -39,9 +39,18 @@ fn as_cake(project: &Project, flags: &str, source: &str) -> Ran {
 fn a_host_written_for_cake_runs_its_output() {
     let project = Project::new(&[("host.c", HOST)]);
     let flags = format!("{ARM} --main_return=true --main_return=false --gc=none ignored.pnk");
-    project.write("out.S", as_cake(&project, &flags, PROGRAM).succeeds().stdout);
-    assert_eq!(project.link_and_run("-DEXPORTS host.c out.S").stdout, "hi\n5\n5\n");
-    assert_eq!(project.emulate(&project.path("program"), "early").stdout, "err 3\n");
+    project.write(
+        "out.S",
+        as_cake(&project, &flags, PROGRAM).succeeds().stdout,
+    );
+    assert_eq!(
+        project.link_and_run("-DEXPORTS host.c out.S").stdout,
+        "hi\n5\n5\n"
+    );
+    assert_eq!(
+        project.emulate(&project.path("program"), "early").stdout,
+        "err 3\n"
+    );
 
     project.write("out.S", as_cake(&project, ARM, PROGRAM).succeeds().stdout);
     assert_eq!(project.link_and_run("host.c out.S").stdout, "hi\nexit 0\n");
@@ -54,18 +63,33 @@ fn every_failure_exits_with_1_and_prints_no_assembly() {
         (ARM, "fun main() { return x; }", "<stdin>:1:21"),
         ("as-cake --pancake --target=riscv", PROGRAM, "not `riscv`"),
         ("as-cake --pancake", PROGRAM, "not `x64`"),
-        ("as-cake --pancake --target=arm8 --main_return=yes", PROGRAM, "not `yes`"),
+        (
+            "as-cake --pancake --target=arm8 --main_return=yes",
+            PROGRAM,
+            "not `yes`",
+        ),
     ] {
         let ran = as_cake(&project, flags, source).exits(1, expected);
-        assert!(ran.stdout.is_empty() && ran.stderr.starts_with("### ERROR: "), "{ran:?}");
+        assert!(
+            ran.stdout.is_empty() && ran.stderr.starts_with("### ERROR: "),
+            "{ran:?}"
+        );
     }
 }
 
 #[test]
 fn annotations_are_not_passed_over_in_silence() {
-    let (project, source) = (Project::new(&[]), "fun main() { /@ assert false @/ return 0; }");
+    let (project, source) = (
+        Project::new(&[]),
+        "fun main() { /@ assert false @/ return 0; }",
+    );
     as_cake(&project, ARM, source).exits(0, "annotations were not verified");
-    assert_eq!(as_cake(&project, &format!("{ARM} --no_warn"), source).succeeds().stderr, "");
+    assert_eq!(
+        as_cake(&project, &format!("{ARM} --no_warn"), source)
+            .succeeds()
+            .stderr,
+        ""
+    );
 }
 
 #[test]

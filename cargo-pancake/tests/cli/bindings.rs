@@ -20,15 +20,35 @@ const HOST: &str = "impl m::Foreign for m::Host { fn r#match(_: u64, _: u64, _: 
 fn project() -> Project {
     let project = Project::new(&[("m.pnk", MODULE)]);
     let version = project.run("rustc", "-vV").succeeds().stdout;
-    let host = version.lines().find_map(|line| line.strip_prefix("host: ")).unwrap();
-    project.pancake(&format!("build m.pnk -o m.o --rust pancake/m/m.rs --target {host}")).succeeds();
-    let mut rustc = project.command("rustc", "--edition 2024 --crate-type lib --crate-name pancake_sys");
-    run(rustc.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/../pancake-sys/src/lib.rs")), "").succeeds();
+    let host = version
+        .lines()
+        .find_map(|line| line.strip_prefix("host: "))
+        .unwrap();
+    project
+        .pancake(&format!(
+            "build m.pnk -o m.o --rust pancake/m/m.rs --target {host}"
+        ))
+        .succeeds();
+    let mut rustc = project.command(
+        "rustc",
+        "--edition 2024 --crate-type lib --crate-name pancake_sys",
+    );
+    run(
+        rustc.arg(concat!(
+            env!("CARGO_MANIFEST_DIR"),
+            "/../pancake-sys/src/lib.rs"
+        )),
+        "",
+    )
+    .succeeds();
     project
 }
 
 fn compile(project: &Project, edition: u32, host: &str, body: &str) -> Ran {
-    project.write("main.rs", format!("pancake_sys::module!(m);\n{host}\nfn main() {{ {body} }}"));
+    project.write(
+        "main.rs",
+        format!("pancake_sys::module!(m);\n{host}\nfn main() {{ {body} }}"),
+    );
     let flags = "main.rs -D warnings --extern pancake_sys=libpancake_sys.rlib -C link-arg=m.o";
     let mut rustc = project.command("rustc", &format!("--edition {edition} {flags}"));
     run(rustc.env("OUT_DIR", project.path("")), "")
@@ -40,7 +60,10 @@ fn keywords_are_usable_names_in_every_edition() {
     let body = "m::main(); println!(\"{} {} {}\", m::r#type(1, 2, 3, 4), m::self_(), m::self__());";
     for edition in [2021, 2024] {
         compile(&project, edition, HOST, body).succeeds();
-        assert_eq!(project.run(project.path("main"), "").succeeds().stdout, "10 2 3\n");
+        assert_eq!(
+            project.run(project.path("main"), "").succeeds().stdout,
+            "10 2 3\n"
+        );
     }
 }
 
@@ -67,11 +90,18 @@ fn a_fault_reaches_the_handler() {
     let project = project();
     compile(&project, 2024, HOST, "m::self__();").succeeds();
     let aborted = project.run(project.path("main"), "");
-    assert!(aborted.status.is_none() && aborted.stderr.contains("`m` stopped: an export was called before `main`"));
+    assert!(
+        aborted.status.is_none()
+            && aborted
+                .stderr
+                .contains("`m` stopped: an export was called before `main`")
+    );
 
     let reenter = "impl m::Foreign for m::Host { fn r#match(_: u64, _: u64, _: u64, _: u64) { m::self__(); } }";
     let body = "pancake_sys::set_fault_handler(|module, fault| { eprint!(\"{module} {fault:?}\"); std::process::exit(9) }); \
                 m::main(); m::self_();";
     compile(&project, 2024, reenter, body).succeeds();
-    project.run(project.path("main"), "").exits(9, "m Reentered");
+    project
+        .run(project.path("main"), "")
+        .exits(9, "m Reentered");
 }

@@ -5,7 +5,7 @@ const TALLY: &str = "\
 var total = START;
 exception Full : 1;
 fun main() { return total; }
-// Adds to the total. Text such as */, /* or ??/ stays text. \\
+// Adds to the total. Text such as */, /* or ??/ stays text.
 export fun add(int, Int, class, _0) {
     total = total + int + Int * class - _0;
     st @base, total;
@@ -54,8 +54,11 @@ fn two_modules(backend: &str) -> Project {
     let project = Project::new(&[("tally.pnk", TALLY), ("main.c", CALLER)]);
     for (name, start) in [("left", 10), ("right", 200)] {
         let outputs = format!("-o {name}.o --header {name}.h");
-        let choices = format!("-DSTART={start} --backend {backend} --target aarch64-unknown-linux-gnu");
-        project.pancake(&format!("build tally.pnk {outputs} {choices}")).succeeds();
+        let choices =
+            format!("-DSTART={start} --backend {backend} --target aarch64-unknown-linux-gnu");
+        project
+            .pancake(&format!("build tally.pnk {outputs} {choices}"))
+            .succeeds();
     }
     project
 }
@@ -65,24 +68,45 @@ fn two_modules_serve_one_c_program_and_faults_reach_the_handler() {
     for backend in ["native", "portable"] {
         let project = two_modules(backend);
         let ran = project.link_and_run("main.c left.o right.o").succeeds();
-        assert_eq!(ran.stdout, "210\nleft reports 13\n13\n205\n13 205 20\n", "{backend}");
+        assert_eq!(
+            ran.stdout, "210\nleft reports 13\n13\n205\n13 205 20\n",
+            "{backend}"
+        );
         let program = project.path("program");
-        for (fault, code) in [("stack", 2), ("uninitialised", 3), ("reentry", 4), ("xception", 5)] {
+        for (fault, code) in [
+            ("stack", 2),
+            ("uninitialised", 3),
+            ("reentry", 4),
+            ("xception", 5),
+        ] {
             project.emulate(&program, fault).exits(100 + code, "");
         }
         let killed_by_signal = None;
-        assert_eq!(project.emulate(&program, "default").status, killed_by_signal, "{backend}");
+        assert_eq!(
+            project.emulate(&program, "default").status,
+            killed_by_signal,
+            "{backend}"
+        );
     }
 }
 
 #[test]
 fn headers_compile_as_c99_and_cpp() {
     let project = two_modules("native");
-    project.write("twice.c", "#include \"left.h\"\n#include \"left.h\"\n#include \"right.h\"\n");
+    project.write(
+        "twice.c",
+        "#include \"left.h\"\n#include \"left.h\"\n#include \"right.h\"\n",
+    );
     let compilers = [tools::clang().unwrap(), "gcc".into()];
     for compiler in compilers {
-        for language in ["c -std=c99", "c -std=gnu2x", "c++ -std=c++11", "c++ -std=gnu++20"] {
-            let flags = format!("-x {language} -pedantic -Wall -Wextra -Werror -fsyntax-only twice.c");
+        for language in [
+            "c -std=c99",
+            "c -std=gnu2x",
+            "c++ -std=c++11",
+            "c++ -std=gnu++20",
+        ] {
+            let flags =
+                format!("-x {language} -pedantic -Wall -Wextra -Werror -fsyntax-only twice.c");
             project.run(&compiler, &flags).succeeds();
         }
     }
@@ -93,8 +117,16 @@ fn headers_compile_as_c99_and_cpp() {
 fn a_foreign_function_that_is_missing_or_wrong_is_named() {
     let project = two_modules("native");
     let gcc = tools::cross_cc().unwrap();
-    project.write("missing.c", "#include \"left.h\"\nint main(void) { return (int)left_main(); }\n");
-    project.run(&gcc, "missing.c left.o").exits(1, "left_ffi_report");
-    project.write("wrong.c", "#include \"left.h\"\nvoid left_ffi_report(int code) { (void)code; }\n");
+    project.write(
+        "missing.c",
+        "#include \"left.h\"\nint main(void) { return (int)left_main(); }\n",
+    );
+    project
+        .run(&gcc, "missing.c left.o")
+        .exits(1, "left_ffi_report");
+    project.write(
+        "wrong.c",
+        "#include \"left.h\"\nvoid left_ffi_report(int code) { (void)code; }\n",
+    );
     project.run(&gcc, "-c wrong.c").exits(1, "left_ffi_report");
 }

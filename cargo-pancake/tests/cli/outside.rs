@@ -16,8 +16,12 @@ struct Stranger {
 impl Stranger {
     fn command(&self, program: impl AsRef<Path>, folder: &str, arguments: &str) -> Command {
         let mut command = self.home.command(program.as_ref(), arguments);
-        command.current_dir(self.home.path(folder)).env_remove("PANCAKE_CACHE_DIR");
-        command.env("CARGO_TARGET_DIR", &self.target).env("CARGO_PROFILE_DEV_DEBUG", "false");
+        command
+            .current_dir(self.home.path(folder))
+            .env_remove("PANCAKE_CACHE_DIR");
+        command
+            .env("CARGO_TARGET_DIR", &self.target)
+            .env("CARGO_PROFILE_DEV_DEBUG", "false");
         command
     }
 
@@ -26,51 +30,105 @@ impl Stranger {
     }
 
     fn pancake(&self, folder: &str, arguments: &str) -> Command {
-        self.command(self.home.path("installed/bin/cargo-pancake"), folder, arguments)
+        self.command(
+            self.home.path("installed/bin/cargo-pancake"),
+            folder,
+            arguments,
+        )
     }
 
     fn reruns_the_script(&self, command: &mut Command) -> bool {
         let ran = run(command.args(["build", "--verbose"]), "").succeeds();
-        ran.stderr.lines().any(|line| line.contains("Running") && line.contains("my-driver-") && line.contains("build-script-build`"))
+        ran.stderr.lines().any(|line| {
+            line.contains("Running")
+                && line.contains("my-driver-")
+                && line.contains("build-script-build`")
+        })
     }
 
     /// Commits the working tree to a repository of its own, and installs from that.
     fn install(&self) {
-        self.home.run("git", "init --quiet --bare kit.git").succeeds();
+        self.home
+            .run("git", "init --quiet --bare kit.git")
+            .succeeds();
         let checkout = Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap();
-        for step in ["add --all", "commit --quiet --no-gpg-sign --no-verify --message kit"] {
-            let mut git = self.home.command("git", "--git-dir kit.git -c user.name=test -c user.email=test@example.invalid");
-            run(git.arg("--work-tree").arg(checkout).args(step.split(' ')), "").succeeds();
+        for step in [
+            "add --all",
+            "commit --quiet --no-gpg-sign --no-verify --message kit",
+        ] {
+            let mut git = self.home.command(
+                "git",
+                "--git-dir kit.git -c user.name=test -c user.email=test@example.invalid",
+            );
+            run(
+                git.arg("--work-tree").arg(checkout).args(step.split(' ')),
+                "",
+            )
+            .succeeds();
         }
         let url = format!("file://{}", self.home.path("kit.git").display()).replace(' ', "%20");
-        let mut install = self.command(env!("CARGO"), "", "install cargo-pancake --debug --locked --root installed --git");
+        let mut install = self.command(
+            env!("CARGO"),
+            "",
+            "install cargo-pancake --debug --locked --root installed --git",
+        );
         run(install.arg(url), "").succeeds();
     }
 
     fn first_line_from_the_driver(&self) -> String {
         let mut boot = self.pancake("my driver", "image --run");
-        let mut qemu = KillOnDrop(die_with_parent(boot.stdin(Stdio::null()).stdout(Stdio::piped())).spawn().unwrap());
+        let mut qemu = KillOnDrop(
+            die_with_parent(boot.stdin(Stdio::null()).stdout(Stdio::piped()))
+                .spawn()
+                .unwrap(),
+        );
         let console = BufReader::new(qemu.0.stdout.take().unwrap());
         let (sender, receiver) = std::sync::mpsc::channel();
-        std::thread::spawn(move || sender.send(console.lines().map_while(Result::ok).find(|line| line.contains("Hello"))));
-        receiver.recv_timeout(Duration::from_secs(600)).unwrap().expect("the console ended first")
+        std::thread::spawn(move || {
+            sender.send(
+                console
+                    .lines()
+                    .map_while(Result::ok)
+                    .find(|line| line.contains("Hello")),
+            )
+        });
+        receiver
+            .recv_timeout(Duration::from_secs(600))
+            .unwrap()
+            .expect("the console ended first")
     }
 }
 
 #[test]
 fn a_new_project_verifies_builds_and_boots() {
-    let stranger = Stranger { home: Project::new(&[]), target: Path::new(env!("CARGO_TARGET_TMPDIR")).join("outside") };
+    let stranger = Stranger {
+        home: Project::new(&[]),
+        target: Path::new(env!("CARGO_TARGET_TMPDIR")).join("outside"),
+    };
     let home = &stranger.home;
     stranger.install();
     run(stranger.pancake("", "new --system").arg("my driver"), "").succeeds();
     run(stranger.pancake("", "new").arg("my driver"), "").exits(2, "already exists");
-    assert!(home.text("my driver/Cargo.toml").contains("kit.git\", rev = "));
+    assert!(
+        home.text("my driver/Cargo.toml")
+            .contains("kit.git\", rev = ")
+    );
     // The versions that the kit was tested with, whatever has been published since.
     home.write("my driver/Cargo.lock", include_str!("../../../Cargo.lock"));
 
-    assert!(stranger.cargo("test --lib").succeeds().stdout.contains("1 passed"));
+    assert!(
+        stranger
+            .cargo("test --lib")
+            .succeeds()
+            .stdout
+            .contains("1 passed")
+    );
     run(&mut stranger.pancake("my driver", "image"), "").succeeds();
-    assert!(stranger.first_line_from_the_driver().contains("Hello from a verified driver"));
+    assert!(
+        stranger
+            .first_line_from_the_driver()
+            .contains("Hello from a verified driver")
+    );
 
     let cargo = || stranger.command(env!("CARGO"), "my driver", "");
     let append = |file: &str| home.write(file, home.text(file) + "// edited\n");
@@ -87,7 +145,15 @@ fn a_new_project_verifies_builds_and_boots() {
     run(without_java.env_remove("DOCS_RS"), "").exits(101, "PANCAKE_JAVA");
 
     let driver = home.text("my driver/src/driver.pnk");
-    let line = 1 + driver.lines().position(|line| line.contains("!st32")).unwrap();
-    home.write("my driver/src/driver.pnk", driver.replace("!st32 uart + TXD", "!st32 uart + TXD + 4"));
-    stranger.cargo("build").exits(101, &format!("src/driver.pnk:{line}:"));
+    let line = 1 + driver
+        .lines()
+        .position(|line| line.contains("!st32"))
+        .unwrap();
+    home.write(
+        "my driver/src/driver.pnk",
+        driver.replace("!st32 uart + TXD", "!st32 uart + TXD + 4"),
+    );
+    stranger
+        .cargo("build")
+        .exits(101, &format!("src/driver.pnk:{line}:"));
 }

@@ -17,13 +17,23 @@ const BUILD: &str = "build d.pnk --model d.vpr -o d.o --header d.h --rust d.rs";
 #[test]
 fn a_proof_reaches_the_interface_and_its_twin_stops_the_build() {
     let project = Project::new(&FILES);
-    project.pancake(BUILD).exits(0, "(verified; native, validated)");
+    project
+        .pancake(BUILD)
+        .exits(0, "(verified; native, validated)");
     let record = Assurance::from_json(&project.text("d.assurance.json")).unwrap();
     assert!(record.fully_proved() && record.models[0].path == "d.vpr");
     assert_eq!(record.entry_points[1].requires, ["level < 8"]);
-    assert!(record.assumptions.iter().any(|assumed| assumed.text.contains("store_level")));
+    assert!(
+        record
+            .assumptions
+            .iter()
+            .any(|assumed| assumed.text.contains("store_level"))
+    );
     for interface in [project.text("d.h"), project.text("d.rs")] {
-        assert!(interface.contains("requires level < 8") && interface.contains("ensures retval == level"));
+        assert!(
+            interface.contains("requires level < 8")
+                && interface.contains("ensures retval == level")
+        );
     }
     assert!(project.text("d.rs").contains("pub unsafe fn set("));
 
@@ -47,7 +57,9 @@ fn a_missing_prover_is_never_a_pass() {
 #[test]
 fn opting_out_is_recorded() {
     let project = Project::new(&FILES);
-    project.pancake(&format!("{BUILD} --no-verify")).exits(0, "(not verified;");
+    project
+        .pancake(&format!("{BUILD} --no-verify"))
+        .exits(0, "(not verified;");
     let record = Assurance::from_json(&project.text("d.assurance.json")).unwrap();
     assert_eq!(record.verification, Verification::Skipped);
     assert!(!record.fully_proved() && project.text("d.h").contains("source is not verified"));
@@ -55,11 +67,16 @@ fn opting_out_is_recorded() {
 
 #[test]
 fn a_misspelt_function_is_wrong_usage() {
-    Project::new(&FILES).pancake("verify d.pnk --model d.vpr --only sett").exits(2, "sett");
+    Project::new(&FILES)
+        .pancake("verify d.pnk --model d.vpr --only sett")
+        .exits(2, "sett");
 }
 
 #[test]
 fn a_skeleton_has_the_methods_that_a_model_lacks() {
-    let skeleton = Project::new(&FILES).pancake("verify d.pnk --model-skeleton").succeeds().stdout;
+    let skeleton = Project::new(&FILES)
+        .pancake("verify d.pnk --model-skeleton")
+        .succeeds()
+        .stdout;
     assert!(skeleton.contains("method store_level("), "{skeleton}");
 }

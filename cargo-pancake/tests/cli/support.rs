@@ -18,8 +18,15 @@ pub struct Ran {
 
 impl Project {
     pub fn new(files: &[(&str, &str)]) -> Self {
-        let project = Self(tempfile::Builder::new().prefix("my project").tempdir().unwrap());
-        files.iter().for_each(|(name, text)| project.write(name, text));
+        let project = Self(
+            tempfile::Builder::new()
+                .prefix("my project")
+                .tempdir()
+                .unwrap(),
+        );
+        files
+            .iter()
+            .for_each(|(name, text)| project.write(name, text));
         project
     }
 
@@ -43,8 +50,16 @@ impl Project {
     /// `arguments` are separated by spaces.
     pub fn command(&self, program: impl AsRef<OsStr>, arguments: &str) -> Command {
         let mut command = Command::new(program);
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
-        for inherited in ["NO_INSTALL", "PANCAKE_BACKEND", "MAKEFLAGS", "MFLAGS", "MAKELEVEL"] {
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path());
+        for inherited in [
+            "NO_INSTALL",
+            "PANCAKE_BACKEND",
+            "MAKEFLAGS",
+            "MFLAGS",
+            "MAKELEVEL",
+        ] {
             command.env_remove(inherited);
         }
         command.env("PANCAKE_CACHE_DIR", self.path("proofs"));
@@ -62,7 +77,8 @@ impl Project {
     /// Links an AArch64 program with every warning fatal, and runs it under QEMU.
     pub fn link_and_run(&self, inputs: &str) -> Ran {
         let flags = "-std=c99 -pedantic -Wall -Wextra -Werror -O2 -static -o program";
-        self.run(tools::cross_cc().unwrap(), &format!("{flags} {inputs}")).succeeds();
+        self.run(tools::cross_cc().unwrap(), &format!("{flags} {inputs}"))
+            .succeeds();
         self.emulate(&self.path("program"), "")
     }
 
