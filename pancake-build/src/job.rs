@@ -225,7 +225,7 @@ impl Job {
             let object = match backend {
                 Backend::Native => native::compile(self, &checked),
                 Backend::Portable => c_compiler::compile_portable(self, &checked),
-                Backend::Cake => cake::compile(self, &mut checked)?,
+                Backend::Cake => cake::compile(self, &mut checked),
             };
             // Even a tool's failure tells the caller which files were read.
             let object = object.map_err(|error| match error.sources.files() {

@@ -2,23 +2,26 @@
 
 use crate::job::Object;
 use crate::{Checked, Error, ErrorKind, Job};
+use pancake_codegen::native;
 use pancake_lang::diagnostic::Diagnostic;
 use pancake_support::files::{sha256, write_atomically};
 use std::io;
 use std::path::PathBuf;
 
 pub(crate) fn compile(job: &Job, checked: &Checked) -> Result<Object, Error> {
-    accept(job, checked, generate(job, checked)?)
+    accept(job, checked, generate(job, checked)?.bytes)
 }
 
 pub(crate) fn assembly(job: &Job, checked: &Checked) -> Result<String, Error> {
-    compile(job, checked).map(|_| String::new())
+    let object = generate(job, checked)?;
+    let text = object.assembly();
+    accept(job, checked, object.bytes).map(|_| text)
 }
 
-fn generate(_: &Job, _: &Checked) -> Result<Vec<u8>, Error> {
-    Err(Error::undetermined(
-        "the `native` back end is not available",
-    ))
+fn generate(job: &Job, checked: &Checked) -> Result<native::Object, Error> {
+    let sources = job.inputs.with_stable_names(&checked.loaded.sources);
+    let compiled = native::compile(&checked.program, &sources, &job.module);
+    compiled.map_err(|error| checked.error(ErrorKind::Rejected, vec![error]))
 }
 
 /// Validates what the code generator made of `checked`.
