@@ -47,6 +47,9 @@ pub struct Args {
     /// The files go in DIR/<system>/<board>/<config>
     #[arg(long, value_name = "DIR", default_value = "build")]
     out_dir: PathBuf,
+    /// Also write each program to DIR before it is configured, for use in an sdfgen system
+    #[arg(long, value_name = "DIR")]
+    unconfigured: Option<PathBuf>,
     /// Then boot the image in QEMU, and print the loopback ports that reach it
     #[arg(long)]
     run: bool,
@@ -178,9 +181,10 @@ fn build(args: &Args, manifest_path: &Path, ui: &Ui, log: &mut Log) -> log::Resu
     let kernel = choose_kernel(args, &board, &cache, ui, log)?;
 
     let mut builder = Programs::new(workspace.as_ref(), &kernel, output.scratch(), &cache, ui);
-    let (mut programs, mut domains) = (Vec::new(), Vec::new());
+    let (mut linked, mut programs, mut domains) = (Vec::new(), Vec::new(), Vec::new());
     for (index, domain) in system.domains.iter().enumerate() {
         let program = builder.build(domain, log)?;
+        linked.push(program.elf.clone());
         let elf = configure::configure(&system, index, program.elf, log)?;
         let evidence = evidence::gather(domain, &elf, &program.modules, log)?;
         domains.push(record::DomainRecord::new(&system, domain, &elf, evidence));
@@ -205,6 +209,14 @@ fn build(args: &Args, manifest_path: &Path, ui: &Ui, log: &mut Log) -> log::Resu
         &output.files().join(record::FILE_NAME),
         record.to_json(),
     ))?;
+    if let Some(folder) = &args.unconfigured {
+        for (domain, elf) in system.domains.iter().zip(linked) {
+            log.need(files::write_atomically(
+                &folder.join(domain.elf_name()),
+                elf,
+            ))?;
+        }
+    }
     let path = log.need(output.commit())?.join(kernel.image_name());
     Ok(Image {
         system,

@@ -56,6 +56,29 @@ fn a_prebuilt_program_is_configured_anew() {
     Machine::boot(&mut project.image("bare")).wait_for("product 66,");
 }
 
+#[test]
+fn an_unconfigured_program_keeps_its_own_settings() {
+    let project = Project::new();
+    let status = project
+        .image("bare")
+        .args(["--quiet", "--unconfigured", "plain"])
+        .status();
+    assert!(status.unwrap().success());
+    let factor = |folder: &std::path::Path| {
+        let elf =
+            pancake_system::elf::Elf::parse(fs::read(folder.join("server.elf")).unwrap()).unwrap();
+        elf.contents(elf.symbol("pancake_setting_factor").unwrap().address, 1)
+            .unwrap()[0]
+    };
+    assert_eq!(
+        (
+            factor(&project.folder.join("plain")),
+            factor(&project.output())
+        ),
+        (1, 7)
+    );
+}
+
 fn assert_reproducible(kernel: &str) {
     let (first, second) = (Project::new(), Project::new());
     let expected = first.build(kernel);

@@ -12,7 +12,8 @@ use std::collections::BTreeMap;
 
 /// Where the runtime starts, and what it may reach through a pointer.
 const ROOTS: [&str; 5] = ["main", "init", "notified", "protected", "fault"];
-const SP: u32 = 31;
+const FRAME_POINTER: usize = 29;
+const SP: usize = 31;
 
 /// One function on a call chain.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -208,7 +209,7 @@ impl Walk<'_> {
 }
 
 /// What one function's instructions do to the stack.
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Default)]
 struct Body {
     frame: u64,
     calls: Vec<u64>,
@@ -222,12 +223,6 @@ fn bits(word: u32, low: u32, width: u32) -> u32 {
 
 fn signed_bits(word: u32, low: u32, width: u32) -> i64 {
     i64::from(((word << (32 - low - width)) as i32) >> (32 - width))
-}
-
-/// `sub xd, sp, #imm` as its destination and amount.
-fn subtraction_from_sp(word: u32) -> Option<(u32, u64)> {
-    let amount = u64::from(bits(word, 10, 12)) << (12 * bits(word, 22, 1));
-    (word & 0xff80_03e0 == 0xd100_03e0).then_some((bits(word, 0, 5), amount))
 }
 
 /// How far a store with write-back, `stp ..., [sp, #-n]!` or `str ..., [sp, #-n]!`, lowers `sp`.
@@ -245,26 +240,43 @@ impl Body {
     fn read(address: u64, words: &[u32]) -> Self {
         let mut body = Self::default();
         let own = address..address + 4 * words.len() as u64;
-        // The last constant moved to each register, for `sub sp, sp, xn`.
+        // A large frame is made through a register, which holds either its size or its end.
         let mut constants: [Option<u64>; 32] = [None; 32];
+        let mut below_sp: [Option<u64>; 32] = [None; 32];
         for (index, &word) in words.iter().enumerate() {
-            let rest = &words[index + 1..];
-            if let Some((destination, amount)) = subtraction_from_sp(word) {
-                body.frame += lowering(destination, amount, rest);
-            } else if let Some(amount) = push(word) {
+            let [rd, rn, rm] = [0, 5, 16].map(|low| bits(word, low, 5) as usize);
+            if let Some(amount) = push(word) {
                 body.frame += amount;
+            } else if word & 0xff80_0000 == 0xd100_0000 {
+                // sub rd, rn, #amount
+                let amount = u64::from(bits(word, 10, 12)) << (12 * bits(word, 22, 1));
+                match (rd, rn) {
+                    (SP, SP) => body.frame += amount,
+                    (_, SP) => below_sp[rd] = Some(amount),
+                    _ => below_sp[rd] = below_sp[rn].map(|so_far| so_far + amount),
+                }
             } else if word & 0x7fe0_0000 == 0x5280_0000 {
-                constants[bits(word, 0, 5) as usize] = Some(bits(word, 5, 16).into());
+                // mov rd, #constant
+                constants[rd] = Some(bits(word, 5, 16).into());
             } else if word & 0xffe0_ffff == 0xcb20_63ff {
-                let amount = constants[bits(word, 16, 5) as usize];
-                body.frame += amount.unwrap_or(0);
-                body.open_ended |= amount.is_none();
-            } else if word & 0xffe0_03e0 == 0xcb20_03e0 || word & 0xffdf_fc1f == 0xd61f_0000 {
-                // `alloca`, `br` or `blr`.
+                // sub sp, sp, rm
+                body.grow(constants[rm].take());
+            } else if word & 0xffe0_ffff == 0xeb20_63ff {
+                // cmp sp, rm: ends a loop that probes each page, whose one `sub` is counted already
+                body.grow(below_sp[rm].map(|end| end.saturating_sub(PAGE)));
+            } else if word & 0xff80_001f == 0x9200_001f {
+                // and sp, rn, #alignment
+                body.grow(below_sp[rn].take());
+            } else if word & 0xffff_fc1f == 0x9100_001f && rn != FRAME_POINTER {
+                // mov sp, rn
+                body.open_ended |= below_sp[rn].is_none();
+            } else if word & 0xffdf_fc1f == 0xd61f_0000 {
+                // br or blr
                 body.open_ended = true;
             } else if word & 0x7c00_0000 == 0x1400_0000 {
-                let target =
-                    address.wrapping_add_signed(4 * (index as i64 + signed_bits(word, 0, 26)));
+                // b or bl
+                let offset = 4 * (index as i64 + signed_bits(word, 0, 26));
+                let target = address.wrapping_add_signed(offset);
                 match bits(word, 31, 1) {
                     1 => body.calls.push(target),
                     _ if !own.contains(&target) => body.tail_calls.push(target),
@@ -274,36 +286,9 @@ impl Body {
         }
         body
     }
-}
 
-/// How far `sub destination, sp, #amount` moves `sp`, given the instructions after it.
-fn lowering(destination: u32, amount: u64, rest: &[u32]) -> u64 {
-    if destination == SP {
-        return amount;
-    }
-    // A large frame is built in a register: its end is computed, perhaps in several steps, and
-    // then `sp` is aligned to it or lowered to it a page at a time.
-    let same_register = 0xd100_0000 | destination << 5 | destination;
-    let steps = rest
-        .iter()
-        .take_while(|&&word| word & 0xff80_03ff == same_register);
-    let further = steps
-        .clone()
-        .map(|&word| u64::from(bits(word, 10, 12)) << (12 * bits(word, 22, 1)));
-    let total = amount + further.sum::<u64>();
-    let is_alignment =
-        |word: u32| word & 0xff80_001f == 0x9200_001f && bits(word, 5, 5) == destination;
-    let after: Vec<u32> = rest.iter().skip(steps.count()).take(12).copied().collect();
-    let probe = after
-        .iter()
-        .take(2)
-        .any(|&word| subtraction_from_sp(word) == Some((SP, PAGE)));
-    if probe {
-        // The loop's own subtraction is counted when it is reached.
-        total.saturating_sub(PAGE)
-    } else if after.iter().copied().any(is_alignment) {
-        total
-    } else {
-        0
+    fn grow(&mut self, bytes: Option<u64>) {
+        self.frame += bytes.unwrap_or(0);
+        self.open_ended |= bytes.is_none();
     }
 }

@@ -2,6 +2,7 @@
 
 mod boards;
 mod refusals;
+mod stack;
 mod wiring;
 
 use pancake_system::board::Board;
