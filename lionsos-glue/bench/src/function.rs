@@ -77,7 +77,7 @@ impl Executable {
             // SAFETY: a host region is plain memory that is never freed.
             unsafe { core.map(range.start, memory.size, memory.as_ptr()) }?;
         }
-        for header in segments() {
+        for header in segments().filter(|header| header.p_filesz != 0) {
             core.write(
                 header.p_vaddr,
                 file.get(header.file_range()).ok_or("it is cut short")?,
