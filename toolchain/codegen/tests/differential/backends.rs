@@ -1,6 +1,6 @@
 //! The ways to compile a batch of programs, and the check that each must pass.
 
-use pancake_codegen::portable;
+use pancake_codegen::{native, portable};
 use pancake_testgen::harness::{self, Machine, Observation, Runner, Subject};
 use pancake_testgen::{Case, EntryCall, shrink};
 use std::io;
@@ -9,6 +9,7 @@ use std::sync::LazyLock;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Backend {
+    Native,
     Gcc(Machine, &'static str),
     Clang(Machine, &'static str),
 }
@@ -48,15 +49,40 @@ pub fn compile_c(mut compiler: Command, flags: &[&str], text: &str) -> io::Resul
     harness::compile(&mut compiler, "c", text)
 }
 
+/// A panic is a failure like any other, so that it can be shrunk.
+fn compile_native(subject: &Subject) -> io::Result<Vec<u8>> {
+    let Subject {
+        program,
+        sources,
+        module,
+        ..
+    } = subject;
+    let compile = || {
+        let object =
+            native::compile(program, sources, module).map_err(|error| error.one_line(sources))?;
+        Ok(object.bytes)
+    };
+    let compiled: Result<Vec<u8>, String> =
+        std::panic::catch_unwind(compile).unwrap_or_else(|_| Err("panicked".into()));
+    compiled.map_err(io::Error::other)
+}
+
 impl Backend {
     pub fn machine(self) -> Machine {
         match self {
+            Backend::Native => Machine::Aarch64,
             Backend::Gcc(machine, _) | Backend::Clang(machine, _) => machine,
         }
     }
 
     fn objects(self, subjects: &[&Subject]) -> io::Result<Vec<Vec<u8>>> {
         let (mut compiler, flags) = match self {
+            Backend::Native => {
+                return subjects
+                    .iter()
+                    .map(|subject| compile_native(subject))
+                    .collect();
+            }
             Backend::Gcc(machine, flags) => (machine.gcc()?, flags),
             Backend::Clang(machine, flags) => (machine.clang()?, flags),
         };

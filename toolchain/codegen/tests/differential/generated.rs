@@ -1,6 +1,6 @@
 //! Generated programs. `PANCAKE_TEST_PROGRAMS` and `PANCAKE_TEST_SEED` choose which.
 
-use crate::backends::Backend::{self, Clang, Gcc};
+use crate::backends::Backend::{self, Clang, Gcc, Native};
 use pancake_testgen::harness::Machine::{Aarch64, Host};
 use pancake_testgen::harness::Subject;
 
@@ -28,7 +28,7 @@ fn generated_programs_behave_alike_in_every_back_end() {
     for (batch, seeds) in seeds.chunks(BATCH).enumerate() {
         let subjects = Vec::from_iter(seeds.iter().map(|&seed| Subject::varied(seed)));
         let subjects = Vec::from_iter(&subjects);
-        for backend in [portable_backend(batch)] {
+        for backend in [Native, portable_backend(batch)] {
             for (&subject, failure) in subjects.iter().zip(backend.failures(&subjects)) {
                 if let Some(failure) = failure {
                     println!("{}, {backend:?}: {failure}", subject.module.name);

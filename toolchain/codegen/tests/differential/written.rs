@@ -5,7 +5,8 @@ use pancake_lang::abi::Module;
 use pancake_testgen::harness::Machine::{Aarch64, Host};
 use pancake_testgen::harness::{Record, Subject};
 
-const BACKENDS: [Backend; 4] = [
+const BACKENDS: [Backend; 5] = [
+    Backend::Native,
     Backend::Gcc(Host, "-O0"),
     Backend::Clang(Host, "-O0"),
     Backend::Gcc(Aarch64, "-O2"),
