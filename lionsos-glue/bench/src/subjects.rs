@@ -49,5 +49,5 @@ pub fn build_echo_server(variant: &str, environment: &[(&str, OsString)]) -> Res
         .current_dir(checkout())
         .envs(environment.iter().cloned());
     ensure!(cargo.status()?.success(), "the echo server did not build");
-    Ok(folder)
+    Ok(folder.join("echo_server/maaxboard/release"))
 }
