@@ -4,41 +4,14 @@
 //! profile are written to `build/bench`.
 
 use lionsos_bench::driver::{Counts, PACKETS, measure};
-use lionsos_bench::subjects::{self, Subject};
-use lionsos_bench::{Result, plot};
-use pancake_support::{files::write_atomically, tools};
+use lionsos_bench::{Result, plot, subjects};
+use pancake_support::files::write_atomically;
 
 const BATCHES: [u64; 8] = [1, 2, 4, 8, 16, 32, 64, 128];
 const TABULATED: [u64; 4] = [1, 8, 32, 128];
 
 fn main() -> std::process::ExitCode {
     lionsos_bench::report(run)
-}
-
-fn ours() -> Result<Vec<Subject>> {
-    if tools::microkit_sdk().is_err() {
-        println!(
-            "Without a Microkit SDK, our rows count the bare runtime's event loop, not libmicrokit's."
-        );
-    }
-    let portable = |cc: std::path::PathBuf| {
-        vec![
-            ("PANCAKE_BACKEND", "portable".into()),
-            ("CC_aarch64_unknown_none", cc.into()),
-        ]
-    };
-    let variants = [
-        ("native", vec![]),
-        ("portable-clang", portable(tools::clang()?)),
-        ("portable-gcc", portable(tools::cross_cc()?)),
-    ];
-    let build = |(name, environment): (&str, Vec<_>)| {
-        Ok((
-            name.into(),
-            subjects::build_echo_server(name, &environment)?.join("eth_driver.elf"),
-        ))
-    };
-    variants.into_iter().map(build).collect()
 }
 
 fn per_packet(count: u64) -> f64 {
@@ -68,7 +41,7 @@ fn profile(runs: &[Counts]) -> String {
 fn run() -> Result<()> {
     let named = subjects::named_in("DRIVERS")?;
     let ours = if std::env::var_os("ONLY_NAMED").is_none() {
-        ours()?
+        subjects::each_back_end()?
     } else {
         Vec::new()
     };

@@ -1,6 +1,7 @@
 //! What to measure: the echo server as this checkout builds it, and files that the user names.
 
 use crate::{Result, ensure};
+use pancake_support::tools;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -50,4 +51,33 @@ pub fn build_echo_server(variant: &str, environment: &[(&str, OsString)]) -> Res
         .envs(environment.iter().cloned());
     ensure!(cargo.status()?.success(), "the echo server did not build");
     Ok(folder.join("echo_server/maaxboard/release"))
+}
+
+/// Our driver's ELF from `native`, then from `portable` under Clang and under GCC.
+pub fn each_back_end() -> Result<Vec<Subject>> {
+    if tools::microkit_sdk().is_err() {
+        println!("Without a Microkit SDK, our driver runs under the bare runtime's event loop.");
+    }
+    let portable = |cc: PathBuf| {
+        vec![
+            ("PANCAKE_BACKEND", "portable".into()),
+            ("CC_aarch64_unknown_none", cc.into()),
+            (
+                "CFLAGS_aarch64_unknown_none",
+                "-mcpu=cortex-a53 -mstrict-align".into(),
+            ),
+        ]
+    };
+    let variants = [
+        ("native", vec![("PANCAKE_BACKEND", "native".into())]),
+        ("portable-clang", portable(tools::clang()?)),
+        ("portable-gcc", portable(tools::cross_cc()?)),
+    ];
+    let build = |(name, environment): (&str, Vec<_>)| {
+        Ok((
+            name.into(),
+            build_echo_server(name, &environment)?.join("eth_driver.elf"),
+        ))
+    };
+    variants.into_iter().map(build).collect()
 }
