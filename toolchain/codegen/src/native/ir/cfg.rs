@@ -2,11 +2,9 @@
 //!
 //! Pancake has no `goto` and no pass jumps into a loop, so every graph is reducible.
 
-use super::{BlockId, Exit, Graph, Op};
+use super::{BlockId, Exit, Graph};
 use std::ops::Range;
 
-/// How often a loop is guessed to run.
-const LOOP_TRIPS: f64 = 8.0;
 const UNREACHED: u32 = u32::MAX;
 
 #[derive(Clone, Debug)]
@@ -236,7 +234,8 @@ impl Cfg {
         frequency[0] = 1.0;
         for &block in &self.order {
             if self.loop_at(block).is_some() {
-                frequency[block.index()] = (frequency[block.index()] * LOOP_TRIPS).min(1e100);
+                frequency[block.index()] =
+                    (frequency[block.index()] * graph[block].trips).min(1e100);
             }
             let here = frequency[block.index()].max(1e-100);
             frequency[block.index()] = here;
@@ -256,29 +255,31 @@ impl Cfg {
         frequency
     }
 
+    /// Whether few trips of its loop, or few runs of the function, reach a block.
+    pub fn is_rare(&self, frequency: &[f64], block: BlockId) -> bool {
+        let header = self.loop_of(block).map(|index| self.loops[index].header);
+        frequency[block.index()] < header.map_or(0.02, |header| 0.15 * frequency[header.index()])
+    }
+
     /// The odds of a branch going to `target`.
     fn weight(&self, graph: &Graph, cold: &[bool], branch: BlockId, target: BlockId) -> f64 {
-        let leaves_loop = self
+        let left = self
             .loop_of(branch)
-            .is_some_and(|index| !self.in_loop(index, target));
-        let enters_loop = matches!(graph[target].exit, Exit::Jump(next, _)
-            if self.loop_at(next).is_some() && self.dominator(next) == target);
-        let calls = || {
-            graph[target]
-                .body
-                .iter()
-                .any(|&it| matches!(graph[it].op, Op::Call(_)))
-        };
-        if cold[target.index()] {
-            1e-4
-        } else if leaves_loop {
-            1.0 / (LOOP_TRIPS - 1.0)
-        } else if enters_loop {
-            3.0
-        } else if calls() {
-            0.7
-        } else {
-            1.0
+            .filter(|&index| !self.in_loop(index, target));
+        let other = graph[branch]
+            .exit
+            .successors()
+            .iter()
+            .find(|&&it| it != target);
+        let odds = graph[target].odds;
+        match left {
+            _ if cold[target.index()] => 1e-4,
+            // Whatever else was guessed, a loop ends after its trips.
+            Some(index) => {
+                other.map_or(1.0, |&it| graph[it].odds)
+                    / (graph[self.loops[index].header].trips - 1.0)
+            }
+            None => odds,
         }
     }
 

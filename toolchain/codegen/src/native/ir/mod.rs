@@ -16,6 +16,9 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 use std::ops::{Index, IndexMut};
 
+/// How often a loop is guessed to run.
+pub const USUAL_TRIPS: f64 = 8.0;
+
 /// The result of an operation, and the operation itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Value(pub u32);
@@ -120,6 +123,10 @@ pub struct Block {
     pub computes: bool,
     /// It throws or faults.
     pub cold: bool,
+    /// Against the other target of its branch.
+    pub odds: f64,
+    /// For a loop's header, a guess at how often the loop runs.
+    pub trips: f64,
 }
 
 /// A host function that must not return.
@@ -195,6 +202,8 @@ impl Graph {
 
             computes: false,
             cold: false,
+            odds: 1.0,
+            trips: USUAL_TRIPS,
         });
         BlockId(self.blocks.len() as u32 - 1)
     }

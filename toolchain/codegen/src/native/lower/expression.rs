@@ -1,7 +1,7 @@
-//! Expressions and conditions.
+//! Expressions.
 
 use super::Lowering;
-use crate::native::ir::{Binary, BlockId, Condition, Op, Value};
+use crate::native::ir::{Binary, Condition, Op, Value};
 use crate::native::plan::data::LocalMemory;
 use pancake_lang::program::{BinaryOp, Expr, ExprKind};
 use std::ops::Range;
@@ -92,10 +92,9 @@ impl Lowering<'_> {
         match (&expression.kind, self.plan.data.local_memory) {
             (ExprKind::Const(value), _) => self.graph.constant(*value),
             (ExprKind::Var(var), _) => self.read(self.slot(*var, 0)),
-            (ExprKind::Base, LocalMemory::Own { start }) => self.graph.floating(Op::Address(start)),
+            (ExprKind::Base, LocalMemory::Own { start }) => self.data_address(start),
             (ExprKind::Top, LocalMemory::Own { start }) => {
-                let base = self.graph.floating(Op::Address(start));
-                self.plus(base, self.plan.module.heap_bytes)
+                self.data_address(start + self.plan.module.heap_bytes)
             }
             (ExprKind::Base, LocalMemory::Host { base: kept, .. })
             | (ExprKind::Top, LocalMemory::Host { top: kept, .. }) => {
@@ -115,7 +114,13 @@ impl Lowering<'_> {
         }
     }
 
-    fn apply(&mut self, op: BinaryOp, left: Value, right: Value) -> Value {
+    fn data_address(&mut self, offset: u64) -> Value {
+        let anchor = self.plan.data.anchor;
+        let base = self.graph.floating(Op::Address(anchor));
+        self.plus(base, offset - anchor)
+    }
+
+    pub(super) fn apply(&mut self, op: BinaryOp, left: Value, right: Value) -> Value {
         if let (Some(a), Some(b)) = (self.graph.as_constant(left), self.graph.as_constant(right)) {
             return self.graph.constant(fold(op, a, b));
         }
@@ -141,47 +146,5 @@ impl Lowering<'_> {
     pub(super) fn compare_with(&mut self, condition: Condition, left: Value, right: u64) -> Value {
         let right = self.graph.constant(right);
         self.emit(Op::Compare(condition, left, right))
-    }
-
-    /// Goes to the first target if `condition` holds, with one branch.
-    pub(super) fn branch(&mut self, condition: &Expr, targets: [BlockId; 2]) {
-        let condition = self.word(condition);
-        for (edge, target) in self.fork(condition).into_iter().zip(targets) {
-            self.block = edge;
-            self.jump(target);
-        }
-    }
-
-    /// Like [`Self::branch`], but leaves a chain of `&&` or of `||` as soon as it is decided.
-    /// Expressions have no effects, so skipping the rest can only avoid a semantic Error.
-    pub(super) fn branch_early(&mut self, condition: &Expr, targets: [BlockId; 2]) {
-        match &condition.kind {
-            ExprKind::Not(inner) => self.branch_early(inner, [targets[1], targets[0]]),
-            ExprKind::Binary {
-                op: op @ (BinaryOp::LogicalAnd | BinaryOp::LogicalOr),
-                ..
-            } => {
-                self.branch_along(*op, condition, targets);
-            }
-            _ => self.branch(condition, targets),
-        }
-    }
-
-    /// Mixed chains are not split, because their joins would have no place in the source.
-    fn branch_along(&mut self, chain: BinaryOp, condition: &Expr, [yes, no]: [BlockId; 2]) {
-        match &condition.kind {
-            ExprKind::Binary { op, left, right } if *op == chain => {
-                let next = self.new_block();
-                let early = if chain == BinaryOp::LogicalAnd {
-                    [next, no]
-                } else {
-                    [yes, next]
-                };
-                self.branch_along(chain, left, early);
-                self.block = next;
-                self.branch_along(chain, right, [yes, no]);
-            }
-            _ => self.branch(condition, [yes, no]),
-        }
     }
 }

@@ -1,6 +1,7 @@
 //! From the checked program to variable form. Calls are inlined and loops rotated on the way.
 
 mod call;
+mod condition;
 mod entry;
 mod expression;
 mod statement;
@@ -77,6 +78,8 @@ struct Lowering<'a> {
     contexts: FxHashMap<(u32, StmtId), u32>,
     /// Which copy of an unrolled loop this is in.
     copy: Option<u32>,
+    /// Counts the loops of outer contexts too.
+    loop_depth: usize,
 }
 
 pub fn lower(plan: &Plan, routine: Routine) -> Graph {
@@ -106,6 +109,7 @@ pub fn lower(plan: &Plan, routine: Routine) -> Graph {
         catches: Vec::new(),
         contexts: FxHashMap::default(),
         copy: None,
+        loop_depth: 0,
     };
     match routine {
         Routine::Entry(_) => lowering.entry_point(function),

@@ -1,10 +1,14 @@
 //! Statements other than calls, returns and throws.
 
+use super::condition::Targets;
 use super::{LoopTargets, Lowering};
-use crate::native::ir::{Call, Callee, Op, Place, Regions};
+use crate::native::ir::{BlockId, Call, Callee, Op, Place, Regions};
 use crate::native::plan::syntax;
 use pancake_lang::abi::Intrinsic;
 use pancake_lang::program::{Expr, ForeignId, Stmt, StmtKind, Var};
+
+/// The chance that a loop runs at all.
+const ENTERING_CHANCE: f64 = 0.75;
 
 impl Lowering<'_> {
     pub(super) fn statements(&mut self, block: &[Stmt]) {
@@ -118,10 +122,15 @@ impl Lowering<'_> {
     fn conditional(&mut self, statement: &Stmt, condition: &Expr, arms: [&[Stmt]; 2]) {
         let starts = [Place::Then, Place::Else].map(|place| self.block_at(place(statement.id)));
         let after = self.block_at(Place::After(statement.id));
+        let targets = Targets {
+            yes: starts[0],
+            no: starts[1],
+            chance: self.chance(arms),
+        };
         if arms.iter().all(|arm| may_become_selects(arm)) {
-            self.branch(condition, starts);
+            self.branch(condition, targets);
         } else {
-            self.branch_early(condition, starts);
+            self.branch_early(condition, targets);
         }
         for (start, arm) in starts.into_iter().zip(arms) {
             self.block = start;
@@ -147,7 +156,14 @@ impl Lowering<'_> {
             self.copy = Some(0);
         }
         let mut start = self.block_at(Place::Body(statement.id));
-        self.branch_early(condition, [start, after]);
+        let targets = |yes: BlockId| Targets {
+            yes,
+            no: after,
+            chance: ENTERING_CHANCE,
+        };
+        self.graph[start].trips = self.trips_guessed(condition, body);
+        self.branch_early(condition, targets(start));
+        self.loop_depth += 1;
         for copy in 0..=copies {
             let test = self.block_at(Place::Test(statement.id));
             self.scope.loops.push(LoopTargets { test, after });
@@ -161,8 +177,9 @@ impl Lowering<'_> {
             }
             self.block = test;
             self.at(statement.span);
-            self.branch_early(condition, [start, after]);
+            self.branch_early(condition, targets(start));
         }
+        self.loop_depth -= 1;
         (self.block, self.copy) = (after, outer);
     }
 }

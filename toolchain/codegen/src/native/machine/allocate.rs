@@ -5,6 +5,7 @@ use super::inst::{
     Access, CALLEE_SAVED, CALLER_SAVED, Inst, Mode, Opcode, Registers, SCRATCH, SP, Space, ZR,
     members,
 };
+use super::preserve::Preserving;
 use super::select::physical;
 use super::{Clobbers, Flow, VirtualCode, VirtualInst};
 use crate::native::ir::SiteId;
@@ -19,6 +20,7 @@ struct Problem<'a> {
     flow: &'a Flow<'a>,
     code: &'a VirtualCode,
     clobbers: &'a Clobbers,
+    preserving: Preserving,
     insts: Vec<&'a VirtualInst>,
     starts: Vec<usize>,
     successors: Vec<Vec<Block>>,
@@ -85,11 +87,15 @@ impl regalloc2::Function for Problem<'_> {
         &self.insts[inst.index()].operands
     }
 
-    fn inst_clobbers(&self, inst: regalloc2::Inst) -> PRegSet {
-        let inst = self.insts[inst.index()];
+    fn inst_clobbers(&self, index: regalloc2::Inst) -> PRegSet {
+        let inst = self.insts[index.index()];
         let Opcode::Call(callee) = inst.opcode else {
             return PRegSet::empty();
         };
+        let block = self.starts.partition_point(|&start| start <= index.index()) - 1;
+        if self.preserving.covers(self.flow, block) {
+            return PRegSet::empty();
+        }
         let mut clobbered = register_set(self.clobbers.of(callee) & !(1 << SCRATCH));
         for operand in &inst.operands {
             if let (OperandKind::Def, OperandConstraint::FixedReg(result)) =
@@ -110,12 +116,17 @@ impl regalloc2::Function for Problem<'_> {
     }
 
     fn is_block_cold(&self, block: Block) -> bool {
-        self.flow.frequency[block.index()] < Flow::COLD
+        self.flow.is_rare(block.index())
     }
 }
 
 impl<'a> Problem<'a> {
-    fn new(flow: &'a Flow, code: &'a VirtualCode, clobbers: &'a Clobbers) -> Self {
+    fn new(
+        flow: &'a Flow,
+        code: &'a VirtualCode,
+        clobbers: &'a Clobbers,
+        preserving: Preserving,
+    ) -> Self {
         let (mut insts, mut starts) = (Vec::new(), vec![0]);
         let mut predecessors = vec![Vec::new(); code.blocks.len()];
         for (index, block) in code.blocks.iter().enumerate() {
@@ -134,6 +145,7 @@ impl<'a> Problem<'a> {
             flow,
             code,
             clobbers,
+            preserving,
             insts,
             starts,
             successors,
@@ -179,8 +191,9 @@ pub(super) fn allocate(
     flow: &Flow,
     code: &VirtualCode,
     clobbers: &Clobbers,
+    preserving: Preserving,
 ) -> Result<(Vec<Vec<Inst>>, u32), RegAllocError> {
-    let problem = Problem::new(flow, code, clobbers);
+    let problem = Problem::new(flow, code, clobbers, preserving);
     let output = problem.solve(CALLEE_SAVED)?;
     let blocks = (0..code.blocks.len())
         .map(|block| problem.rewrite(&output, block))

@@ -37,7 +37,7 @@ struct Placement<'a> {
 
 pub(super) fn place_constants(flow: &Flow, code: &mut VirtualCode) {
     let spare = (0..flow.cfg.loops.len())
-        .map(|it| spare_registers(flow.graph, &flow.cfg, it))
+        .map(|it| spare_registers(flow.graph, &flow.cfg, &flow.frequency_by_id, it))
         .collect();
     let (homes, made) = (address_homes(flow, code), FxHashMap::default());
     let mut placement = Placement {

@@ -19,7 +19,7 @@ struct Frame {
 
 pub(super) fn add_frame(flow: &Flow, blocks: &mut [Vec<Inst>], spill_slots: u32) {
     let all = || blocks.iter().flatten();
-    let calls = all().any(|inst| matches!(inst.opcode, Opcode::Call(_)));
+    let calls = all().any(is_plain_call);
     let saved =
         all().fold(0, |set, inst| set | inst.writes & CALLEE_SAVED) | u32::from(calls) << LINK;
     let frame = Frame {
@@ -39,6 +39,8 @@ pub(super) fn add_frame(flow: &Flow, blocks: &mut [Vec<Inst>], spill_slots: u32)
             out.unwind = Unwind {
                 depth: frame.size,
                 saved,
+                frame: frame.size,
+                link: 0,
             };
         }
         for &inst in insts.iter() {
@@ -51,10 +53,15 @@ pub(super) fn add_frame(flow: &Flow, blocks: &mut [Vec<Inst>], spill_slots: u32)
     }
 }
 
+/// A call that relies on the frame to keep the return address.
+fn is_plain_call(inst: &Inst) -> bool {
+    matches!(inst.opcode, Opcode::Call(_)) && inst.pushes == 0
+}
+
 fn needs_frame(inst: &Inst) -> bool {
     match inst.opcode {
-        Opcode::Call(_)
-        | Opcode::Access(Access {
+        _ if is_plain_call(inst) => true,
+        Opcode::Access(Access {
             space: Space::Stack,
             ..
         }) => true,
@@ -172,18 +179,33 @@ impl Rewriter {
             }
             Opcode::Stop(_) => {
                 // Keeps the return address, so that a debugger sees who called.
-                if self.unwind.depth == 0 {
-                    Frame {
-                        saved: 1 << LINK,
-                        size: 16,
-                    }
-                    .enter(self, inst.site);
-                }
+                self.save(1 << LINK, inst.site);
                 self.push(inst);
                 self.push(Inst::new(Opcode::Trap, &[], &[], inst.site));
             }
+            Opcode::Call(_) => {
+                let outside = self.unwind;
+                let area = self.save(inst.pushes, inst.site);
+                self.push(inst);
+                area.restore(self, inst.site);
+                self.unwind = outside;
+            }
             _ => self.push(inst),
         }
+    }
+
+    /// Pushes those of `registers` that the frame does not hold.
+    fn save(&mut self, registers: Registers, site: SiteId) -> Frame {
+        let saved = registers & !self.unwind.saved;
+        let area = Frame {
+            saved,
+            size: (8 * saved.count_ones()).next_multiple_of(16),
+        };
+        area.store(self, site);
+        if saved >> LINK & 1 == 1 {
+            self.unwind.link = self.unwind.depth - 8 * (saved.count_ones() - 1);
+        }
+        area
     }
 }
 
@@ -218,21 +240,30 @@ impl Frame {
         registers.chunks(2).enumerate().map(transfer).collect()
     }
 
-    fn enter(&self, out: &mut Rewriter, site: SiteId) {
-        out.move_stack_pointer(Arith::Sub, self.size - self.pushed(), site);
+    fn store(&self, out: &mut Rewriter, site: SiteId) {
+        let depth = out.unwind.depth + self.pushed();
         for store in self.transfers(false, Mode::PreIndex(-(self.pushed() as i32)), site) {
             out.push(store);
-            out.unwind.depth = self.size;
+            out.unwind.depth = depth;
         }
-        out.unwind.saved = self.saved;
+    }
+
+    fn restore(&self, out: &mut Rewriter, site: SiteId) {
+        let loads = self.transfers(true, Mode::PostIndex(self.pushed() as i32), site);
+        loads.into_iter().rev().for_each(|load| out.push(load));
+    }
+
+    fn enter(&self, out: &mut Rewriter, site: SiteId) {
+        out.move_stack_pointer(Arith::Sub, self.size - self.pushed(), site);
+        self.store(out, site);
+        (out.unwind.saved, out.unwind.frame) = (self.saved, self.size);
     }
 
     fn leave(&self, out: &mut Rewriter, site: SiteId) {
-        let loads = self.transfers(true, Mode::PostIndex(self.pushed() as i32), site);
-        loads.into_iter().rev().for_each(|load| out.push(load));
+        self.restore(out, site);
         out.unwind = Unwind {
             depth: self.size - self.pushed(),
-            saved: 0,
+            ..Unwind::default()
         };
         out.move_stack_pointer(Arith::Add, out.unwind.depth, site);
     }

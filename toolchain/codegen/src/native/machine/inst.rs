@@ -248,8 +248,11 @@ impl Opcode {
 pub struct Unwind {
     /// How far the stack pointer is below the caller's.
     pub depth: u32,
-    /// These are stored from the stack pointer up, in order.
+    /// The registers in the frame. They are stored in order, from `frame` below the caller's stack.
     pub saved: Registers,
+    pub frame: u32,
+    /// Unless 0, how far below the caller's stack the return address is kept during one call.
+    pub link: u32,
 }
 
 /// An instruction with its registers.
@@ -259,6 +262,8 @@ pub struct Inst {
     pub registers: [u8; 4],
     pub reads: Registers,
     pub writes: Registers,
+    /// For a call, the registers to push before it and pop after it.
+    pub pushes: Registers,
     pub site: SiteId,
     pub unwind: Unwind,
     /// For a branch or a call inside the module, the instructions from here to its target.
@@ -280,6 +285,7 @@ impl Inst {
             registers,
             reads,
             writes,
+            pushes: 0,
             site,
             unwind: Unwind::default(),
             distance: 0,

@@ -155,7 +155,7 @@ fn order(flow: &Flow, blocks: &[Block], arrivals: &[usize]) -> Vec<usize> {
         }
     }
     let mut heads: Vec<usize> = reachable().filter(|&block| !follows[block]).collect();
-    heads.sort_by_key(|&head| flow.frequency[head] < Flow::COLD);
+    heads.sort_by_key(|&head| (flow.frequency[head] < Flow::COLD, flow.is_rare(head)));
     heads
         .into_iter()
         .flat_map(|head| std::iter::successors(Some(head), |&block| next[block]))

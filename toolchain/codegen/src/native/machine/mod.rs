@@ -12,6 +12,7 @@ mod frame;
 mod immediate;
 pub mod inst;
 mod layout;
+mod preserve;
 mod select;
 
 use super::ir::cfg::Cfg;
@@ -19,6 +20,7 @@ use super::ir::{Callee, Context, Graph, Point, Site, SiteId};
 use super::plan::{Plan, Routine};
 use inst::{CALLER_SAVED, Inst, Opcode, Registers};
 use pancake_lang::program::FunctionId;
+use preserve::Preserving;
 use regalloc2::{Operand, RegAllocError, RegClass, VReg};
 use rustc_hash::FxHashMap;
 
@@ -56,6 +58,7 @@ impl VirtualCode {
 struct Flow<'a> {
     graph: &'a Graph,
     cfg: Cfg,
+    frequency_by_id: Vec<f64>,
     /// By block number.
     frequency: Vec<f64>,
     successors: Vec<Vec<usize>>,
@@ -64,6 +67,20 @@ struct Flow<'a> {
 impl<'a> Flow<'a> {
     /// Blocks that run less often than this only throw or fault.
     const COLD: f64 = 1e-3;
+
+    fn is_rare(&self, block: usize) -> bool {
+        self.cfg
+            .is_rare(&self.frequency_by_id, self.cfg.order[block])
+    }
+
+    /// The instructions that one call is guessed to run.
+    fn cost(&self, blocks: &[Vec<Inst>]) -> f64 {
+        blocks
+            .iter()
+            .zip(&self.frequency)
+            .map(|(insts, frequency)| insts.len() as f64 * frequency)
+            .sum()
+    }
 
     fn new(graph: &'a Graph) -> Self {
         let cfg = Cfg::new(graph);
@@ -79,6 +96,7 @@ impl<'a> Flow<'a> {
         Self {
             frequency: cfg.order.iter().map(|block| by_id[block.index()]).collect(),
             successors: successors.collect(),
+            frequency_by_id: by_id,
             graph,
             cfg,
         }
@@ -129,9 +147,20 @@ pub fn generate(
     let mut code = select::select(plan, &flow);
     flags::reuse_flags(&flow, &mut code);
     constants::place_constants(&flow, &mut code);
-    let (mut blocks, spill_slots) = allocate::allocate(&flow, &code, clobbers)?;
-    frame::add_frame(&flow, &mut blocks, spill_slots);
-    blocks.iter_mut().for_each(combine::combine_accesses);
+    let finish = |preserving: Preserving| {
+        let (mut blocks, spill_slots) = allocate::allocate(&flow, &code, clobbers, preserving)?;
+        preserve::push_live_registers(&flow, &mut blocks, preserving, clobbers);
+        frame::add_frame(&flow, &mut blocks, spill_slots);
+        blocks.iter_mut().for_each(combine::combine_accesses);
+        Ok::<_, RegAllocError>(blocks)
+    };
+    let mut blocks = finish(Preserving::Never)?;
+    for preserving in alternatives(&flow, &code) {
+        let other = finish(preserving)?;
+        if flow.cost(&other) < flow.cost(&blocks) {
+            blocks = other;
+        }
+    }
     let (insts, cuts) = layout::lay_out(&flow, blocks);
     Ok(Code {
         routine,
@@ -140,4 +169,36 @@ pub fn generate(
         sites: graph.sites,
         contexts: graph.contexts,
     })
+}
+
+/// The other ways to treat calls that are worth a trial allocation.
+fn alternatives(flow: &Flow, code: &VirtualCode) -> Vec<Preserving> {
+    const LARGEST: usize = 4000;
+    if code
+        .blocks
+        .iter()
+        .map(|block| block.insts.len())
+        .sum::<usize>()
+        > LARGEST
+    {
+        return Vec::new();
+    }
+    let calls = |block: &usize| {
+        code.blocks[*block]
+            .insts
+            .iter()
+            .any(|it| matches!(it.opcode, Opcode::Call(_)))
+    };
+    let (rare, usual): (Vec<usize>, Vec<usize>) = (0..code.blocks.len())
+        .filter(calls)
+        .partition(|&it| flow.is_rare(it));
+    let in_loop = |&block: &usize| flow.cfg.loop_of(flow.cfg.order[block]).is_some();
+    let always = !usual.is_empty() && !usual.iter().any(in_loop);
+    [
+        (!rare.is_empty()).then_some(Preserving::RareCalls),
+        always.then_some(Preserving::Always),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }

@@ -10,14 +10,15 @@ use rustc_hash::FxHashSet;
 const REGISTERS: [usize; 2] = [22, 12];
 
 /// How many more values could stay in registers all through a loop.
-pub fn spare_registers(graph: &Graph, cfg: &Cfg, index: usize) -> usize {
+pub fn spare_registers(graph: &Graph, cfg: &Cfg, frequency: &[f64], index: usize) -> usize {
     let mut outside: FxHashSet<Value> = FxHashSet::default();
     let mut has_calls = false;
     for &block in cfg.blocks_of(index) {
-        has_calls |= graph[block]
-            .body
-            .iter()
-            .any(|&value| matches!(graph[value].op, Op::Call(_)));
+        has_calls |= !cfg.is_rare(frequency, block)
+            && graph[block]
+                .body
+                .iter()
+                .any(|&value| matches!(graph[value].op, Op::Call(_)));
         graph.each_use(block, |value| {
             if !graph[value].op.floats() && !cfg.in_loop(index, graph[value].block) {
                 outside.insert(value);
@@ -51,7 +52,7 @@ pub fn hoist_invariants(plan: &Plan, graph: &mut Graph, cfg: &Cfg) -> bool {
         let before = graph[preheader].body.len();
         let (written, spare) = (
             graph.writes(cfg.blocks_of(index)),
-            spare_registers(graph, cfg, index),
+            spare_registers(graph, cfg, &frequency, index),
         );
         let mut hoisting = Hoisting {
             plan,
@@ -110,9 +111,13 @@ impl Hoisting<'_> {
 
     fn is_in_local_memory(&self, address: Value, bytes: u64) -> bool {
         let (base, offset) = self.graph.base_and_offset(address);
-        let from_base = matches!(self.plan.data.local_memory, LocalMemory::Own { start }
-            if self.graph[base].op == Op::Address(start));
-        from_base && offset % bytes == 0 && offset < self.plan.module.heap_bytes
+        let (&Op::Address(anchor), LocalMemory::Own { start }) =
+            (&self.graph[base].op, self.plan.data.local_memory)
+        else {
+            return false;
+        };
+        let offset = offset.wrapping_sub(start - anchor);
+        offset % bytes == 0 && offset < self.plan.module.heap_bytes
     }
 
     fn hoist(&mut self, value: Value) {

@@ -1,22 +1,26 @@
-//! Keeps the globals that a loop assigns in variables while it runs.
+//! Keeps the globals that a loop changes in variables while it runs.
 //!
-//! Globals have no address, so only a call of a Pancake function can see them meanwhile.
+//! Globals have no address, so only a call of a Pancake function can see them meanwhile. They are
+//! stored before such a call and loaded again after it.
 
 use crate::native::ir::cfg::Cfg;
-use crate::native::ir::{BlockId, Exit, Graph, Op, Regions, SiteId, Variable};
+use crate::native::ir::{BlockId, Exit, Graph, Op, Regions, SiteId, Value, Variable};
 use std::collections::BTreeMap;
 
-/// The most words to promote around a block, without calls and with them.
+/// The most words to promote round a block, without frequent calls and with them.
 const MOST_WORDS: [usize; 2] = [10, 4];
-/// Each way out of the loop needs its own stores.
-const MOST_EXITS: usize = 8;
+/// Each way out of the loop, and each call, needs its own stores.
+const MOST_HANDOVERS: usize = 12;
 /// Promotion costs a load, a store and a register each time the loop is entered.
 const COST: f64 = 3.0;
 
-#[derive(Default)]
-struct Usage {
-    frequency: f64,
-    store: Option<SiteId>,
+/// One word of a global, as one loop uses it.
+struct Candidate {
+    offset: u64,
+    /// The accesses that promotion would save.
+    gain: f64,
+    stored: bool,
+    site: SiteId,
 }
 
 pub fn promote_globals(graph: &mut Graph, cfg: &Cfg) {
@@ -26,23 +30,38 @@ pub fn promote_globals(graph: &mut Graph, cfg: &Cfg) {
     let frequency = cfg.frequencies(graph);
     let mut promoted = vec![0; cfg.loops.len()];
     for index in 0..cfg.loops.len() {
-        let around = cfg.loops[index].parent.map_or(0, |parent| promoted[parent]);
+        promoted[index] = cfg.loops[index].parent.map_or(0, |parent| promoted[parent]);
+        let values = cfg
+            .blocks_of(index)
+            .iter()
+            .flat_map(|&block| &graph[block].body);
+        let calls: Vec<Value> = values
+            .copied()
+            .filter(|&it| matches!(graph[it].op, Op::Call(_)))
+            .collect();
         let exits = exits(graph, cfg, index);
-        let mut chosen = worth_promoting(graph, cfg, &frequency, index, around);
-        if exits.len() > MOST_EXITS {
-            chosen.clear();
+        let seeing_globals = calls
+            .iter()
+            .filter(|&&it| graph[it].op.reads().meets(Regions::GLOBALS));
+        if exits.len() + seeing_globals.count() > MOST_HANDOVERS {
+            continue;
         }
-        promoted[index] = around + chosen.len();
-        for (offset, site) in chosen {
+        let calls_often = calls
+            .iter()
+            .any(|&it| !cfg.is_rare(&frequency, graph[it].block));
+        let room = MOST_WORDS[usize::from(calls_often)].saturating_sub(promoted[index]);
+        for candidate in candidates(graph, cfg, &frequency, index, &calls)
+            .iter()
+            .take(room)
+        {
+            promoted[index] += 1;
             let variable = graph.add_variables(1);
-            redirect(graph, cfg.blocks_of(index), offset, variable);
-            let first = graph.append(cfg.preheader(index), Op::LoadGlobal(offset), site);
-            graph.append(cfg.preheader(index), Op::Set(variable, first), site);
-            for &exit in &exits {
-                let last = graph.add_node(Op::Get(variable), exit, site);
-                let store = graph.add_node(Op::StoreGlobal(offset, last), exit, site);
-                graph[exit].body.splice(0..0, [last, store]);
+            Promotion {
+                graph,
+                candidate,
+                variable,
             }
+            .apply(cfg, index, &exits);
         }
     }
 }
@@ -62,53 +81,116 @@ fn exits(graph: &Graph, cfg: &Cfg, index: usize) -> Vec<BlockId> {
         .collect()
 }
 
-fn worth_promoting(
+/// Best first. A word that nothing in the loop changes is left to be hoisted.
+fn candidates(
     graph: &Graph,
     cfg: &Cfg,
     frequency: &[f64],
     index: usize,
-    around: usize,
-) -> Vec<(u64, SiteId)> {
-    let mut usage: BTreeMap<u64, Usage> = BTreeMap::new();
-    let (mut seen_by_calls, mut has_calls) = (Regions::NONE, false);
-    for &block in cfg.blocks_of(index) {
-        for &value in &graph[block].body {
-            match &graph[value].op {
-                op @ (Op::LoadGlobal(offset) | Op::StoreGlobal(offset, _)) => {
-                    let usage = usage.entry(*offset).or_default();
-                    usage.frequency += frequency[block.index()];
-                    usage.store = usage.store.or(op.has_effect().then_some(graph[value].site));
+    calls: &[Value],
+) -> Vec<Candidate> {
+    let entries = frequency[cfg.preheader(index).index()];
+    let mut found: BTreeMap<u64, Candidate> = BTreeMap::new();
+    for &value in cfg
+        .blocks_of(index)
+        .iter()
+        .flat_map(|&block| &graph[block].body)
+    {
+        let node = &graph[value];
+        if let Op::LoadGlobal(offset) | Op::StoreGlobal(offset, _) = node.op {
+            let candidate = found.entry(offset).or_insert(Candidate {
+                offset,
+                gain: -COST * entries,
+                stored: false,
+                site: node.site,
+            });
+            candidate.gain += frequency[node.block.index()];
+            candidate.stored |= node.op.has_effect();
+        }
+    }
+    let calls: Vec<Value> = calls
+        .iter()
+        .copied()
+        .filter(|&it| graph[it].op.reads().meets(Regions::GLOBALS))
+        .collect();
+    found.retain(|&offset, candidate| {
+        let (region, mut changes) = (Regions::of_global(offset), candidate.stored);
+        for node in calls.iter().map(|&call| &graph[call]) {
+            let (stores, loads) = (
+                candidate.stored && node.op.reads().meets(region),
+                node.op.writes().meets(region),
+            );
+            candidate.gain -=
+                frequency[node.block.index()] * f64::from(u8::from(stores) + u8::from(loads));
+            changes |= loads;
+        }
+        changes && candidate.gain > 0.0
+    });
+    let mut ranked: Vec<Candidate> = found.into_values().collect();
+    ranked.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+    ranked
+}
+
+struct Promotion<'a> {
+    graph: &'a mut Graph,
+    candidate: &'a Candidate,
+    variable: Variable,
+}
+
+impl Promotion<'_> {
+    fn apply(&mut self, cfg: &Cfg, index: usize, exits: &[BlockId]) {
+        cfg.blocks_of(index)
+            .iter()
+            .for_each(|&block| self.rewrite(block));
+        self.load(cfg.preheader(index), self.candidate.site);
+        for &exit in exits {
+            let rest = std::mem::take(&mut self.graph[exit].body);
+            self.store(exit, self.candidate.site);
+            self.graph[exit].body.extend(rest);
+        }
+    }
+
+    fn rewrite(&mut self, block: BlockId) {
+        let (offset, region) = (
+            self.candidate.offset,
+            Regions::of_global(self.candidate.offset),
+        );
+        for value in std::mem::take(&mut self.graph[block].body) {
+            let node = &mut self.graph[value];
+            let (site, mut sees, mut changes) = (node.site, false, false);
+            match node.op {
+                Op::LoadGlobal(found) if found == offset => node.op = Op::Get(self.variable),
+                Op::StoreGlobal(found, source) if found == offset => {
+                    node.op = Op::Set(self.variable, source)
                 }
-                Op::Call(call) => {
-                    seen_by_calls = seen_by_calls | call.reads | call.writes;
-                    has_calls = true;
+                Op::Call(ref call) => {
+                    (sees, changes) = (call.reads.meets(region), call.writes.meets(region))
                 }
                 _ => {}
             }
+            if sees {
+                self.store(block, site);
+            }
+            self.graph[block].body.push(value);
+            if changes {
+                self.load(block, site);
+            }
         }
     }
-    let cost = COST * frequency[cfg.preheader(index).index()];
-    usage.retain(|&offset, it| {
-        it.frequency > cost && !seen_by_calls.meets(Regions::of_global(offset))
-    });
-    let mut ranked: Vec<(u64, Usage)> = usage.into_iter().collect();
-    ranked.sort_by(|a, b| b.1.frequency.total_cmp(&a.1.frequency));
-    let stored = ranked
-        .into_iter()
-        .filter_map(|(offset, usage)| Some((offset, usage.store?)));
-    stored
-        .take(MOST_WORDS[usize::from(has_calls)].saturating_sub(around))
-        .collect()
-}
 
-fn redirect(graph: &mut Graph, blocks: &[BlockId], offset: u64, variable: Variable) {
-    for &block in blocks {
-        for value in graph[block].body.clone() {
-            graph[value].op = match graph[value].op {
-                Op::LoadGlobal(found) if found == offset => Op::Get(variable),
-                Op::StoreGlobal(found, source) if found == offset => Op::Set(variable, source),
-                _ => continue,
-            };
+    fn load(&mut self, block: BlockId, site: SiteId) {
+        let value = self
+            .graph
+            .append(block, Op::LoadGlobal(self.candidate.offset), site);
+        self.graph
+            .append(block, Op::Set(self.variable, value), site);
+    }
+
+    fn store(&mut self, block: BlockId, site: SiteId) {
+        if self.candidate.stored {
+            let value = self.graph.append(block, Op::Get(self.variable), site);
+            self.graph
+                .append(block, Op::StoreGlobal(self.candidate.offset, value), site);
         }
     }
 }

@@ -31,7 +31,14 @@ pub fn sink_values(graph: &mut Graph, cfg: &Cfg) {
                 let movable =
                     op.is_pure() || op.is_load() && next && !op.reads().meets(written_later);
                 let rarer = frequency[target.index()] < 0.8 * frequency[block.index()];
-                let wanted = rarer || is_step(graph, value);
+                // Code on a back edge costs a jump.
+                let on_back_edge = graph[target]
+                    .exit
+                    .successors()
+                    .iter()
+                    .any(|&it| cfg.position(it) <= cfg.position(target))
+                    && next;
+                let wanted = (rarer || is_step(graph, value)) && !on_back_edge;
                 target != block && movable && wanted && cfg.loop_of(target) == cfg.loop_of(block)
             });
             let home = target.unwrap_or(block);

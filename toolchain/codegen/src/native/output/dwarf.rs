@@ -315,13 +315,16 @@ fn frames(routines: &[Placed]) -> FrameTable {
                 entry.add_instruction(4 * index as u32, instruction)
             };
             add(CallFrameInstruction::CfaOffset(now.depth as i32));
-            for register in members(before.saved & !now.saved) {
+            let kept = |unwind: Unwind| unwind.saved | u32::from(unwind.link != 0) << LINK;
+            for register in members(kept(before) & !kept(now)) {
                 add(CallFrameInstruction::Restore(Register(register.into())));
             }
-            for (register, slot) in members(now.saved).zip(0..) {
+            let in_frame = members(now.saved).zip((0..).map(|slot| 8 * slot - now.frame as i32));
+            let link = (now.link != 0).then_some((LINK, -(now.link as i32)));
+            for (register, offset) in in_frame.chain(link) {
                 add(CallFrameInstruction::Offset(
                     Register(register.into()),
-                    8 * slot - now.depth as i32,
+                    offset,
                 ));
             }
             before = now;

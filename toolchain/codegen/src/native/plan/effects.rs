@@ -46,6 +46,8 @@ pub struct Effects {
     pub touches: Globals,
     pub writes: Globals,
     pub writes_heap: bool,
+    /// It has a barrier or a foreign call, and so is slow whatever the compiler does.
+    pub waits: bool,
     pub throws: BTreeSet<ExceptionId>,
     /// It reaches recursion that grows the stack.
     pub recurses: bool,
@@ -138,6 +140,7 @@ impl CallGraph {
                 effects.touches.extend(&callee.touches);
                 effects.writes.extend(&callee.writes);
                 effects.writes_heap |= callee.writes_heap;
+                effects.waits |= callee.waits;
                 effects.recurses |= callee.recurses;
                 let escaping = callee.throws.iter().filter(|&&it| Some(it) != site.catches);
                 effects.throws.extend(escaping);
@@ -209,6 +212,7 @@ fn add_own_effects(program: &Program, function: &Function, effects: &mut Effects
             StmtKind::Store { .. } | StmtKind::SharedStore { .. } => effects.writes_heap = true,
             StmtKind::Foreign { function, .. } => {
                 effects.writes_heap |= program[function].intrinsic.is_none();
+                effects.waits = true;
             }
             StmtKind::Throw { exception, .. } => {
                 effects.throws.insert(exception);

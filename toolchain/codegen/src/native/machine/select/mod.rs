@@ -233,7 +233,6 @@ impl Selection<'_> {
         }
         let register = match self.graph[value].op {
             Op::Const(constant) => self.stand_in(Opcode::Constant(constant)),
-            Op::Address(offset) if offset == self.plan.data.anchor => self.anchor,
             Op::Address(offset) => self.stand_in(Opcode::Address(offset)),
             _ => self.code.new_register(),
         };
