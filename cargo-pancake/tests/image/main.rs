@@ -1,6 +1,7 @@
 //! `cargo pancake image` and `report`, from manifests to systems that run in QEMU.
 
 mod builds;
+mod crates;
 mod echo;
 mod machine;
 mod project;
