@@ -34,7 +34,7 @@ impl<D: Domain> State<D> {
 
     /// # Safety
     /// Nothing else may use the state meanwhile.
-    #[inline]
+    #[inline(never)]
     pub unsafe fn init(&self) {
         match D::init() {
             // SAFETY: the caller promises exclusive use.
@@ -48,6 +48,17 @@ impl<D: Domain> State<D> {
     }
 
     /// # Safety
+    /// `init` has returned, and nothing else ever uses the state.
+    #[inline]
+    pub unsafe fn serve_notifications(&self) {
+        #[cfg(target_os = "none")]
+        // SAFETY: as the caller promises.
+        microkit::serve_notifications(|channel| unsafe {
+            self.with(|domain| domain.notified(channel))
+        })
+    }
+
+    /// # Safety
     /// `init` has returned, and nothing else uses the state meanwhile.
     #[inline]
     pub unsafe fn with<R>(&self, handler: impl FnOnce(&mut D) -> R) -> R {
@@ -58,24 +69,40 @@ impl<D: Domain> State<D> {
 
 /// Defines Microkit's entry points for a [`Domain`], and the panic handler.
 ///
+/// `protection_domain!(T, notifications_only)` is for a domain that takes no protected calls. It
+/// never returns to libmicrokit's event loop, and runs a shorter one that copies no messages.
+///
 /// On the host it defines no symbols, so several components can share a test.
 #[macro_export]
 macro_rules! protection_domain {
     ($domain:ty) => {
+        $crate::protection_domain!(@define $domain, false);
+    };
+    ($domain:ty, notifications_only) => {
+        $crate::protection_domain!(@define $domain, true);
+    };
+    (@define $domain:ty, $notifications_only:literal) => {
         const _: () = {
             static STATE: $crate::domain::State<$domain> = $crate::domain::State::uninit();
 
             #[cfg_attr(target_os = "none", unsafe(no_mangle))]
             unsafe extern "C" fn init() {
                 // SAFETY: libmicrokit calls one entry point at a time.
-                unsafe { STATE.init() }
+                unsafe {
+                    STATE.init();
+                    if $notifications_only {
+                        STATE.serve_notifications();
+                    }
+                }
             }
 
             #[cfg_attr(target_os = "none", unsafe(no_mangle))]
             unsafe extern "C" fn notified(channel: u32) {
                 let channel = $crate::Channel::new(channel.into());
-                // SAFETY: libmicrokit calls one entry point at a time, and `init` first.
-                unsafe { STATE.with(|domain| $crate::Domain::notified(domain, channel)) }
+                if !$notifications_only {
+                    // SAFETY: libmicrokit calls one entry point at a time, and `init` first.
+                    unsafe { STATE.with(|domain| $crate::Domain::notified(domain, channel)) }
+                }
             }
 
             #[cfg_attr(target_os = "none", unsafe(no_mangle))]

@@ -93,4 +93,4 @@ impl enet::Foreign for enet::Host {
     }
 }
 
-lionsos_glue::protection_domain!(Enet);
+lionsos_glue::protection_domain!(Enet, notifications_only);

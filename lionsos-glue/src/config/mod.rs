@@ -138,9 +138,9 @@ macro_rules! setting {
         #[used]
         #[cfg_attr(target_os = "none", unsafe(link_section = ".pancake_settings"))]
         #[cfg_attr(
-                            target_os = "none",
-                            unsafe(export_name = concat!("pancake_setting_", stringify!($name)))
-                        )]
+                                target_os = "none",
+                                unsafe(export_name = concat!("pancake_setting_", stringify!($name)))
+                            )]
         static mut SETTING: u64 = $default;
         // SAFETY: it changes only before the program is loaded.
         unsafe { (&raw const SETTING).read_volatile() }

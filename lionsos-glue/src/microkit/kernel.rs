@@ -4,7 +4,11 @@ use super::MessageInfo;
 use core::arch::asm;
 
 const SYS_CALL: i64 = -1;
+const SYS_NB_SEND_RECV: i64 = -3;
 const SYS_SEND: i64 = -5;
+const SYS_RECV: i64 = -7;
+const INPUT_CAP: u64 = 1;
+const REPLY_CAP: u64 = 4;
 
 unsafe extern "C" {
     safe static microkit_name: [u8; 64];
@@ -116,4 +120,33 @@ pub fn call(cap: u64, message: MessageInfo) -> MessageInfo {
         words.write([first, second, third, fourth]);
     }
     MessageInfo(reply)
+}
+
+/// Sends the deferred signal and waits, in one system call. Returns the badge.
+#[inline]
+pub fn wait() -> u64 {
+    let badge;
+    macro_rules! receive {
+        ($($operands:tt)*) => {
+            // SAFETY: the kernel changes only the IPC buffer, and the registers named.
+            unsafe {
+                asm!(
+                    "svc #0",
+                    $($operands)*,
+                    inout("x0") INPUT_CAP => badge,
+                    out("x2") _, out("x3") _, out("x4") _, out("x5") _,
+                    in("x6") REPLY_CAP,
+                    options(nostack),
+                )
+            }
+        };
+    }
+    match deferred() {
+        Some((cap, message)) => {
+            set_deferred(None);
+            receive!(in("x7") SYS_NB_SEND_RECV, in("x8") cap, inout("x1") message.0 => _);
+        }
+        None => receive!(in("x7") SYS_RECV, out("x1") _),
+    }
+    badge
 }

@@ -161,3 +161,27 @@ pub fn flush_deferred() {
         kernel::send(cap, message);
     }
 }
+
+/// Takes over from libmicrokit after `init`, for a domain that only ever gets notifications.
+#[cfg(target_os = "none")]
+#[inline]
+pub(crate) fn serve_notifications(mut notified: impl FnMut(Channel)) -> ! {
+    const MONITOR_CAP: u64 = 5;
+    fn for_each_channel(mut bits: u64, mut action: impl FnMut(Channel)) {
+        while bits != 0 {
+            action(Channel(bits.trailing_zeros().into()));
+            bits &= bits - 1;
+        }
+    }
+    for_each_channel(kernel::irq_mask(), Channel::irq_ack);
+    if kernel::is_passive() {
+        defer(MONITOR_CAP, SIGNAL);
+    }
+    loop {
+        let badge = kernel::wait();
+        if badge >> MAX_CHANNELS != 0 {
+            crate::debug::stop("it takes neither protected calls nor faults");
+        }
+        for_each_channel(badge, &mut notified);
+    }
+}

@@ -130,4 +130,4 @@ impl Domain for Echo {
     }
 }
 
-lionsos_glue::protection_domain!(Echo);
+lionsos_glue::protection_domain!(Echo, notifications_only);

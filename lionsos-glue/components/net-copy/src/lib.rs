@@ -95,4 +95,4 @@ impl Domain for Copier {
     }
 }
 
-lionsos_glue::protection_domain!(Copier);
+lionsos_glue::protection_domain!(Copier, notifications_only);

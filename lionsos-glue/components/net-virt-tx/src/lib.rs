@@ -151,4 +151,4 @@ impl Domain for Virtualiser {
     }
 }
 
-lionsos_glue::protection_domain!(Virtualiser);
+lionsos_glue::protection_domain!(Virtualiser, notifications_only);
