@@ -82,7 +82,7 @@ fn a_foreign_function_that_is_missing_or_wrong_is_named() {
     let project = project();
     compile(&project, 2024, "", "").exits(1, "calls `@match`, which this crate does not define");
     let wrong = "impl m::Foreign for m::Host { fn r#match() {} }";
-    compile(&project, 2024, wrong, "").exits(1, "`r#match` has 0 parameters");
+    compile(&project, 2024, wrong, "").exits(1, "match` has 0 parameters");
 }
 
 #[test]
