@@ -18,6 +18,7 @@ const PROFILE: [&str; 3] = [
 ];
 
 pub struct Workspace {
+    manifest: PathBuf,
     metadata: Metadata,
 }
 
@@ -39,7 +40,6 @@ impl Workspace {
         };
         let metadata = MetadataCommand::new()
             .manifest_path(&manifest)
-            .current_dir(&folder)
             .other_options([
                 "--filter-platform".to_owned(),
                 target_rust::TARGET.to_owned(),
@@ -52,7 +52,7 @@ impl Workspace {
             }
             error => log.undetermined(error),
         })?;
-        Ok(Some(Self { metadata }))
+        Ok(Some(Self { manifest, metadata }))
     }
 
     pub fn root(&self) -> &Path {
@@ -114,10 +114,7 @@ impl Workspace {
         let package = self.candidates().find(|package| *package.name == name);
         let package = package.expect("planning checked the name");
         let mut cargo = log.need(target_rust::target_rust())?.cargo("rustc");
-        cargo
-            .current_dir(self.root())
-            .arg("--target-dir")
-            .arg(&self.metadata.target_directory);
+        cargo.arg("--manifest-path").arg(&self.manifest);
         cargo.args([
             "--package",
             &package.id.repr,

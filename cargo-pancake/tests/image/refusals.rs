@@ -203,6 +203,16 @@ fn files_that_are_no_domain() {
     }
 }
 
+#[test]
+fn a_section_that_nothing_fills_gets_a_warning() {
+    let project = Project::new();
+    let section = "__attribute__((section(\".timer_client_config\"))) volatile char timer[6];\nvoid init(void)\n{ timer[0] = 0;";
+    project.edit("caller.c", "void init(void)\n{", section);
+    let output = project.image("bare").output().unwrap();
+    assert!(output.status.success());
+    assert!(String::from_utf8_lossy(&output.stderr).contains("add `timer = true`"));
+}
+
 /// A net subsystem in C, each part of which only holds its sections.
 #[test]
 fn config_sections_must_be_those_of_sddf_0_7() {

@@ -6,7 +6,7 @@ use crate::manifest::Program;
 use crate::model::{Domain, PAGE, Setting, System, overlap};
 use crate::plan::CHECKSUM_OFFLOAD;
 use crate::reader::{Spanned, suggest};
-use crate::sections::{SDDF_VERSION, Section};
+use crate::sections::{LWIP, NET_CLIENT, SDDF_VERSION, Section, TIMER_CLIENT};
 use pancake_lang::diagnostic::Diagnostic;
 
 const SETTING_PREFIX: &str = "pancake_setting_";
@@ -47,6 +47,7 @@ pub fn configure(system: &System, index: usize, program: Vec<u8>, log: &mut Log)
     errors.extend(check_checksums(&elf, domain));
     errors.extend(check_memory(&elf, system, domain));
     errors.extend(check_callee(&elf, system, index));
+    warn_of_unused_sections(&elf, domain, log);
     let mut result = Ok(elf);
     for error in errors {
         result = Err(log.reject(error));
@@ -99,6 +100,28 @@ fn write_section(
             &format!("has a `{name}` with no contents in the file"),
         )
     })
+}
+
+/// Serial is left out, since a console is commonly optional.
+fn warn_of_unused_sections(elf: &Elf, domain: &Domain, log: &mut Log) {
+    for (layout, key) in [
+        (&NET_CLIENT, "net"),
+        (&LWIP, "net.lwip"),
+        (&TIMER_CLIENT, "timer"),
+    ] {
+        let filled = domain
+            .sections
+            .iter()
+            .any(|section| section.value.layout == layout);
+        if !filled && elf.section(layout.name).is_some() {
+            let message = format!(
+                "`{}` has a `{}` that stays empty",
+                domain.name.value, layout.name
+            );
+            let warning = Diagnostic::warning("unused-section", message).at(domain.name.span);
+            log.push(warning.help(format!("add `{key} = true` to the domain")));
+        }
+    }
 }
 
 fn write_setting(

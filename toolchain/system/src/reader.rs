@@ -2,7 +2,7 @@
 
 use crate::log::{Log, Result};
 use pancake_lang::diagnostic::Diagnostic;
-use pancake_lang::source::{FileId, Span};
+use pancake_lang::source::{FileId, SourceFile, Span};
 use std::cell::RefCell;
 use std::ops::{Range, RangeInclusive};
 use std::path::{Path, PathBuf};
@@ -66,7 +66,9 @@ pub(crate) fn read<T>(
     let start = Span::new(file, 0, 0);
     let document = toml_edit::Document::parse(source.text.clone()).map_err(|error| {
         let place = context.span(error.span()).unwrap_or(start);
-        log.reject(Diagnostic::error("toml-syntax", error.message().trim()).at(place))
+        let error = Diagnostic::error("toml-syntax", error.message().trim()).at(place);
+        let note = look_alike(log.sources.file(file), place);
+        log.reject(note.into_iter().fold(error, Diagnostic::note))
     })?;
     let mut value = Value {
         context: &context,
@@ -102,6 +104,21 @@ pub(crate) fn read<T>(
     let clean = errors.is_empty();
     errors.into_iter().for_each(|error| log.push(error));
     result.filter(|_| clean).ok_or(crate::log::Stop::Rejected)
+}
+
+/// Names a character that a word processor or web page put in place of a space, quote or dash.
+fn look_alike(file: &SourceFile, place: Span) -> Option<String> {
+    let line = file
+        .text
+        .lines()
+        .nth(file.position(place.start).line as usize - 1)?;
+    let stray = line
+        .chars()
+        .find(|c| !c.is_ascii() && !c.is_alphanumeric())?;
+    Some(format!(
+        "the line holds U+{:04X}, which is not ASCII",
+        u32::from(stray)
+    ))
 }
 
 #[derive(Clone, Copy)]
@@ -256,6 +273,11 @@ impl<'a> Value<'a> {
             return self.fail("missing-file", format!("{} does not exist", path.display()));
         }
         Some(path)
+    }
+
+    pub fn file(&self) -> Option<PathBuf> {
+        let found = Some(self.path()?).filter(|path| path.is_file());
+        found.or_else(|| self.expected("a file, not a folder or a device"))
     }
 
     pub fn choice<T: Copy>(&self, choices: &[(&str, T)]) -> Option<T> {

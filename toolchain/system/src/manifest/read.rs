@@ -98,7 +98,7 @@ fn program(table: &Table<'_>) -> Option<Spanned<Program>> {
     }
     given.first()?.spanned(|value| match value.key.as_str() {
         "crate" => value.string().map(Program::Crate),
-        "elf" => value.path().map(Program::Elf),
+        "elf" => value.file().map(Program::Elf),
         _ => Some(Program::Sources(Sources {
             include: table.list("include", Value::path),
             cflags: table.list("cflags", Value::string),
@@ -113,7 +113,7 @@ fn source_file(value: &Value<'_>) -> Option<PathBuf> {
         path.extension()
             .is_some_and(|end| ["c", "S", "s", "o", "a"].iter().any(|known| end == *known))
     };
-    Some(value.path()?).filter(known).or_else(|| {
+    Some(value.file()?).filter(known).or_else(|| {
         value.expected(
             "`.c`, `.S`, `.s`, `.o` and `.a` files; Pancake goes in `pancake.<module>.files`",
         )
@@ -122,8 +122,8 @@ fn source_file(value: &Value<'_>) -> Option<PathBuf> {
 
 fn module(table: &Table<'_>) -> Option<Module> {
     let name = table.value.key_as_name();
-    let files = table.required("files", |files| files.list(Value::path));
-    let models = table.list("models", Value::path);
+    let files = table.required("files", |files| files.list(Value::file));
+    let models = table.list("models", Value::file);
     let defines = table.map("defines", |one| Some((one.key.clone(), one.string()?)));
     let heap_bytes = table.optional("heap_bytes", Value::address);
     let skip_verification = flag(table, "skip_verification");

@@ -61,6 +61,8 @@ pub(super) fn find_region(builder: &mut Builder<'_>, name: &Spanned<String>) -> 
         .regions
         .iter()
         .map(|region| region.name.as_str())
+        // The manifest's own regions come first, and only the others have a slash.
+        .take_while(|name| !name.contains('/'))
         .collect();
     lookup("region", "unknown-region", name, &known, builder.log)
 }

@@ -16,6 +16,7 @@ fn syntax_and_versions() {
     plan(START, "maaxboard");
     refused("toml-syntax", "priority = = 3 # here");
     refused("toml-syntax", "crate = 'app' # here");
+    assert!(refused("toml-syntax", "priority =\u{a0}3 # here").contains("U+00A0"));
     assert_refused(
         "[domain.a] # here\ncrate = 'app'",
         "maaxboard",
@@ -126,6 +127,7 @@ fn programs() {
         "unset-variable",
         "[domain.c]\nelf = '${NO_SUCH_VARIABLE}/x.elf' # here",
     );
+    refused("wrong-value", "[domain.c]\nelf = '/dev/zero' # here");
     refused("unknown-crate", "[domain.c]\ncrate = 'ap' # here");
     refused(
         "wrong-role",
