@@ -107,6 +107,16 @@ impl Rejection {
         }
     }
 
+    pub(crate) fn at(mut self, offset: u64) -> Self {
+        self.offset = Some(offset);
+        self
+    }
+
+    pub(crate) fn within(mut self, function: &str) -> Self {
+        self.function = Some(function.into());
+        self
+    }
+
     /// Whether a missing tool or a limit, rather than the object, may be to blame.
     pub fn is_undetermined(&self) -> bool {
         matches!(self.cause, Cause::Limit | Cause::Solver) || self.missing_solver.is_some()

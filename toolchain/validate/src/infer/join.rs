@@ -1,0 +1,109 @@
+//! Guesses what holds at a cut from the states that arrive there.
+
+use super::names::Names;
+use crate::lockstep::{BANKS, State};
+use crate::prove::{Effort, Facts, Prover};
+use crate::term::{ONE, Term, Terms};
+use rustc_hash::FxHashMap;
+
+/// A new symbol of the same kind as `term`.
+pub(super) fn unknown_like(terms: &mut Terms, term: Term) -> Term {
+    if terms.is_memory(term) {
+        terms.memory()
+    } else {
+        terms.symbol()
+    }
+}
+
+/// A value that is the same on every edge keeps its term. The others get new symbols, which they
+/// share if they are equal on every edge.
+pub(super) fn join(prover: &mut Prover, edges: &[&State]) -> State {
+    let mut joined = edges[0].clone();
+    if edges.len() == 1 {
+        return joined;
+    }
+    prover.terms.spend(edges.len() * joined.weight());
+    joined.facts = common_facts(prover, edges);
+    let mut varying: Vec<(usize, usize)> = Vec::new();
+    let banks: Vec<[&Vec<Option<Term>>; BANKS]> = edges.iter().map(|edge| edge.banks()).collect();
+    for (bank, words) in joined.banks_mut().into_iter().enumerate() {
+        let mut differs = vec![false; words.len()];
+        for other in &banks[1..] {
+            words.truncate(other[bank].len());
+            for (index, (word, other)) in words.iter_mut().zip(other[bank]).enumerate() {
+                match (*word, *other) {
+                    (Some(a), Some(b)) if a.0 != b.0 => differs[index] = true,
+                    (_, None) => *word = None,
+                    _ => {}
+                }
+            }
+        }
+        varying.extend(
+            (0..words.len())
+                .filter(|&i| differs[i] && words[i].is_some())
+                .map(|i| (bank, i)),
+        );
+    }
+
+    let mut names: Vec<Names> = edges
+        .iter()
+        .map(|edge| Names::new(prover, &edge.facts))
+        .collect();
+    let mut key = |prover: &mut Prover, values: &[Term]| -> Vec<Term> {
+        names
+            .iter_mut()
+            .zip(values)
+            .map(|(names, &value)| names.of(prover, value))
+            .collect()
+    };
+    let values = |(bank, index): (usize, usize)| -> Vec<Term> {
+        banks.iter().filter_map(|edge| edge[bank][index]).collect()
+    };
+    let mut classes: FxHashMap<Vec<Term>, Term> = FxHashMap::default();
+    if prover.effort > Effort::Quick {
+        // Any edge's value may turn out to be right for all of them.
+        let mut candidates: Vec<Term> = joined
+            .banks()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .copied()
+            .collect();
+        candidates.extend(varying.iter().flat_map(|&location| values(location)));
+        candidates.sort_unstable();
+        candidates.dedup();
+        for term in candidates.into_iter().filter(|_| !varying.is_empty()) {
+            classes
+                .entry(key(prover, &vec![term; edges.len()]))
+                .or_insert(term);
+        }
+    }
+    for (bank, index) in varying {
+        let key = key(prover, &values((bank, index)));
+        let (first, agree) = (key[0], key.iter().all(|&it| it == key[0]));
+        let term = classes.entry(key).or_insert_with(|| match agree {
+            true => first,
+            false => unknown_like(&mut prover.terms, first),
+        });
+        joined.banks_mut()[bank][index] = Some(*term);
+    }
+    joined
+}
+
+fn common_facts(prover: &mut Prover, edges: &[&State]) -> Facts {
+    let mut facts = edges[0].facts.clone();
+    for edge in &edges[1..] {
+        keep_implied(&mut prover.terms, &mut facts, &edge.facts);
+    }
+    facts
+}
+
+/// Drops those of `facts` that do not plainly follow from `other`.
+pub(super) fn keep_implied(terms: &mut Terms, facts: &mut Facts, other: &Facts) {
+    facts
+        .literals
+        .retain(|&(atom, holds)| other.literal(atom) == Some(holds));
+    facts
+        .compounds
+        .retain(|&fact| other.compounds.contains(&fact) || other.reduce(terms, fact) == ONE);
+}

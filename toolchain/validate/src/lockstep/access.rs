@@ -1,0 +1,277 @@
+//! Loads, stores, barriers and the stack pointer.
+
+use super::state::{MACHINE, SOURCE};
+use super::{Checked, Path, Proof, refuse};
+use crate::layout::{MAX_FRAME_BYTES, slot};
+use crate::machine::instruction::{Access, Indexing, Register, SP, Transfer};
+use crate::outcome::Cause;
+use crate::source::Event;
+use crate::stack::StackRecord;
+use crate::term::{Cell, ONE, Term, low_bits};
+use pancake_lang::abi::Intrinsic;
+
+/// The platform's register, which the module leaves alone.
+const PLATFORM: Register = 18;
+
+impl Proof<'_> {
+    /// How far the stack pointer is below the first one.
+    pub(super) fn stack_depth(&mut self, path: &Path) -> Checked<u64> {
+        match path.state.registers[usize::from(SP)].map(|it| self.prover.terms.split(it)) {
+            Some((base, offset))
+                if base == self.stack
+                    && offset % 16 == 0
+                    && offset.wrapping_neg() <= MAX_FRAME_BYTES.into() =>
+            {
+                Ok(offset.wrapping_neg())
+            }
+            _ => refuse(
+                Cause::Convention,
+                "the stack pointer is not a fixed multiple of 16 below its first value",
+            ),
+        }
+    }
+
+    /// Checks a register that has just been written.
+    pub(super) fn wrote(
+        &mut self,
+        path: &mut Path,
+        register: Register,
+        record: &mut StackRecord,
+    ) -> Checked {
+        if register == PLATFORM {
+            return refuse(Cause::Convention, "x18 is written");
+        } else if register == SP {
+            let depth = self.stack_depth(path)?;
+            record.deepest = record.deepest.max(depth);
+            // A signal handler may overwrite what is below the stack pointer.
+            path.state
+                .stack
+                .truncate(((self.effects.area + depth) / 8) as usize);
+        }
+        Ok(())
+    }
+
+    /// The word of the frame, or of the caller's area for this routine, that holds the byte at
+    /// `offset` from the first stack pointer.
+    pub(super) fn stack_word<'p>(
+        &mut self,
+        path: &'p mut Path,
+        offset: u64,
+    ) -> Checked<&'p mut Option<Term>> {
+        let (area, depth) = (self.effects.area, self.stack_depth(path)?);
+        if offset.wrapping_add(depth) >= area + depth {
+            return refuse(
+                Cause::Memory,
+                "the stack is accessed outside the routine's frame",
+            );
+        }
+        let index = (area.wrapping_sub(offset & !7) / 8 - 1) as usize;
+        if path.state.stack.len() <= index {
+            self.prover
+                .terms
+                .spend((index - path.state.stack.len()) / 16);
+            path.state.stack.resize(index + 1, None);
+        }
+        Ok(&mut path.state.stack[index])
+    }
+
+    pub(super) fn access(
+        &mut self,
+        path: &mut Path,
+        access: &Access,
+        record: &mut StackRecord,
+    ) -> Checked {
+        let (address, new_base) = self.cpu(path).addresses(access);
+        let is_shared = self.unit.hints.shared.contains(&path.offset);
+        if is_shared && access.second.is_some() {
+            return refuse(Cause::Event, "a shared access is half of a pair");
+        }
+        let mut move_base = |proof: &mut Self, path: &mut Path, when: Indexing| {
+            if access.indexing == when {
+                proof.cpu(path).write(access.base, new_base);
+                proof.wrote(path, access.base, record)?;
+            }
+            Checked::Ok(())
+        };
+        move_base(self, path, Indexing::Pre)?;
+        let mut cell = self.prover.terms.cell(address, access.bytes);
+        for register in [access.first].into_iter().chain(access.second) {
+            let stored =
+                (access.transfer == Transfer::Store).then(|| self.cpu(path).read(register));
+            let value = match is_shared {
+                true => self.shared(path, cell, stored)?,
+                false => self.private(path, cell, stored)?,
+            };
+            if stored.is_none() {
+                self.cpu(path).receive(access, register, value);
+                self.wrote(path, register, &mut StackRecord::default())?;
+            }
+            cell.offset = cell.offset.wrapping_add(access.bytes.into());
+        }
+        move_base(self, path, Indexing::Post)
+    }
+
+    /// Stores a value, or else loads one, in the stack, the state or local memory.
+    fn private(&mut self, path: &mut Path, cell: Cell, stored: Option<Term>) -> Checked<Term> {
+        let section = self.sections.iter().position(|it| it.address == cell.base);
+        let slot =
+            section.and_then(|section| self.unit.layout.slots.get(&(section, cell.offset & !7)));
+        let word = match slot {
+            _ if cell.base == self.stack => self.stack_word(path, cell.offset)?,
+            Some(&slot) if stored.is_none() || self.may_store(slot) => &mut path.state.data[slot],
+            Some(_) => {
+                return refuse(
+                    Cause::Memory,
+                    "the code stores to a word of the state that it may not",
+                );
+            }
+            None => return Ok(self.local(path, cell, stored)),
+        };
+        if !cell.offset.is_multiple_of(cell.bytes.into()) {
+            return refuse(Cause::Memory, "an access is not aligned");
+        }
+        let (terms, shift) = (&mut self.prover.terms, 8 * (cell.offset % 8) as u32);
+        let old = match stored {
+            Some(value) if cell.bytes == 8 => return Ok(*word.insert(value)),
+            _ => *word.get_or_insert_with(|| terms.symbol()),
+        };
+        Ok(match stored {
+            None => terms.slice(old, (64 - shift) % 64, cell.mask()),
+            Some(value) => {
+                let mask = cell.mask() << shift;
+                let (kept, new) = (terms.mask(old, !mask), terms.slice(value, shift, mask));
+                *word.insert(terms.xor(kept, new))
+            }
+        })
+    }
+
+    /// The cell is taken to be in local memory, which must be proved before the next event or cut.
+    fn local(&mut self, path: &mut Path, cell: Cell, stored: Option<Term>) -> Term {
+        let memory = self.memories(path)[MACHINE];
+        let terms = &mut self.prover.terms;
+        let accessible = terms.accessible(cell);
+        if accessible != ONE {
+            path.unjustified.push((accessible, path.offset));
+        }
+        match stored {
+            Some(value) => *path.state.memories[MACHINE].insert(terms.store(memory, cell, value)),
+            None => terms.load(memory, cell),
+        }
+    }
+
+    pub(super) fn justify_accesses(&mut self, path: &mut Path) -> Checked {
+        let mut open = std::mem::take(&mut path.unjustified);
+        open.retain(|&(accessible, _)| path.state.facts.literal(accessible) != Some(true));
+        if !open.is_empty() {
+            self.look_ahead(path);
+        }
+        match open
+            .iter()
+            .find(|it| !self.prover.proves(&path.state.facts, it.0))
+        {
+            Some(&(_, offset)) => {
+                let message =
+                    "an access that the source does not make may lie outside the module's memory";
+                refuse(Cause::Memory, message).map_err(|failure| failure.at(offset))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// What must hold whenever the outside can look. Gives local memory.
+    pub(super) fn synchronise(&mut self, path: &mut Path, flag: Option<u64>) -> Checked<Term> {
+        self.justify_accesses(path)?;
+        let memories = self.memories(path);
+        self.expect(path, memories, Cause::Memory, || "local memory".into())?;
+        path.state.memories.fill(Some(memories[SOURCE]));
+        if let Some(flag) = flag.filter(|_| self.routine.is_entry) {
+            let terms = &mut self.prover.terms;
+            let word = path.state.data[slot::FLAG].unwrap_or_else(|| terms.symbol());
+            let bits = low_bits(8 * u32::from(self.unit.hints.flag.bytes));
+            let values = [terms.mask(word, bits), terms.constant(flag)];
+            self.expect(path, values, Cause::Convention, || {
+                "the module's flag".into()
+            })?;
+        }
+        path.state.data[slot::CML_HEAP..=slot::CML_STACK_END].fill(None);
+        Ok(memories[SOURCE])
+    }
+
+    /// The same for an event after which the routine goes on.
+    pub(super) fn pass_event(&mut self, path: &mut Path) -> Checked<Term> {
+        let memory = self.synchronise(path, Some(self.unit.hints.flag.busy))?;
+        (path.step, path.source_moved) = (path.step + 1, true);
+        Ok(memory)
+    }
+
+    fn shared(&mut self, path: &mut Path, cell: Cell, stored: Option<Term>) -> Checked<Term> {
+        let event = self.next_event(path)?;
+        let width = match (event, stored) {
+            (Event::SharedLoad(width, ..), None) | (Event::SharedStore(width, ..), Some(_)) => {
+                width
+            }
+            _ => {
+                return refuse(
+                    Cause::Event,
+                    "the code makes a shared access where the source does something else",
+                );
+            }
+        };
+        if width.bytes() != u64::from(cell.bytes) {
+            return refuse(Cause::Event, "a shared access has the wrong width");
+        }
+        let operands = self.operands(path, event);
+        let address = self.prover.terms.address(cell);
+        self.expect(path, [address, operands[0]], Cause::Event, || {
+            "the address of a shared access".into()
+        })?;
+        if let Some(value) = stored {
+            let values = [value, operands[1]].map(|it| self.prover.terms.mask(it, cell.mask()));
+            self.expect(path, values, Cause::Event, || {
+                "the value of a shared store".into()
+            })?;
+        }
+        let memory = self.pass_event(path)?;
+        let terms = &mut self.prover.terms;
+        if let Event::SharedLoad(_, _, home) = *event {
+            let value = terms.symbol_within(cell.mask());
+            self.assign(&mut path.state.variables, home, &[value])?;
+            return Ok(value);
+        }
+        // The address may be one of local memory.
+        let cell = terms.cell(operands[0], cell.bytes);
+        path.state
+            .memories
+            .fill(Some(terms.store(memory, cell, operands[1])));
+        Ok(operands[1])
+    }
+
+    pub(super) fn intrinsic(
+        &mut self,
+        path: &mut Path,
+        kind: Intrinsic,
+        line: Option<Register>,
+    ) -> Checked {
+        let event = self.next_event(path)?;
+        let expected = match event {
+            Event::Foreign(function, _) => self.unit.program[*function].intrinsic,
+            _ => None,
+        };
+        // Both of these are `dmb ish`.
+        let same = (expected, kind) == (Some(Intrinsic::BarrierShared), Intrinsic::BarrierRelease);
+        if expected != Some(kind) && !same {
+            return refuse(
+                Cause::Event,
+                "the code has a barrier or cache operation where the source does something else",
+            );
+        }
+        let operands = self.operands(path, event);
+        if let Some(line) = line {
+            let address = self.cpu(path).read(line);
+            self.expect(path, [address, operands[0]], Cause::Event, || {
+                "the address of a cache operation".into()
+            })?;
+        }
+        self.pass_event(path).map(drop)
+    }
+}

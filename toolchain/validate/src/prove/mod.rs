@@ -1,0 +1,216 @@
+//! Proves booleans from facts: by normal form, by rewriting, by cases, and last by Z3.
+
+mod facts;
+mod rewrite;
+pub(crate) mod sample;
+mod solver;
+
+pub(crate) use facts::Facts;
+pub(crate) use rewrite::Rewriter;
+pub(crate) use sample::Signature;
+pub(crate) use solver::Solver;
+
+use crate::term::{Node, ONE, Term, Terms, ZERO};
+
+/// How many conditions one proof may split on.
+const MAX_CASES: u32 = 8;
+/// What one question to Z3 counts as.
+const STEPS_PER_QUERY: usize = 10_000;
+
+/// How hard to try. A routine that fails at one level is tried again at the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Effort {
+    /// Values are related at cuts only if they are the same term.
+    Quick,
+    /// They are also related if rewriting shows them equal.
+    Careful,
+    /// Z3 gets what is left.
+    Solver,
+}
+
+pub(crate) struct Prover<'a> {
+    pub terms: Terms,
+    pub effort: Effort,
+    solver: &'a mut Solver,
+    samples: sample::Samples,
+}
+
+impl<'a> Prover<'a> {
+    pub fn new(terms: Terms, effort: Effort, solver: &'a mut Solver) -> Self {
+        Self {
+            terms,
+            effort,
+            solver,
+            samples: sample::Samples::default(),
+        }
+    }
+
+    /// Terms with different signatures are not always equal.
+    pub fn signature(&mut self, term: Term) -> Signature {
+        self.samples.of(&mut self.terms, term)
+    }
+
+    /// The constant that a boolean was proved to be, if it looks like one; else the boolean.
+    pub fn constant_or_same(&mut self, facts: &Facts, boolean: Term) -> Term {
+        let simple = Rewriter::new(&mut self.terms, facts).simplify(&mut self.terms, boolean);
+        let signature = self.signature(simple);
+        let guess = self.terms.constant(signature[0]);
+        let is_constant = signature.iter().all(|&it| it == signature[0]);
+        if is_constant && self.proves_equal(facts, boolean, guess) {
+            guess
+        } else {
+            boolean
+        }
+    }
+
+    /// Whether the boolean `goal` was proved to hold wherever the facts do.
+    pub fn proves(&mut self, facts: &Facts, goal: Term) -> bool {
+        self.proves_alone(facts, goal) || self.ask_solver(facts, goal)
+    }
+
+    /// The same without Z3.
+    pub fn proves_alone(&mut self, facts: &Facts, goal: Term) -> bool {
+        facts.contradictory
+            || facts.reduce(&mut self.terms, goal) == ONE
+            || self.by_cases(facts, goal, MAX_CASES)
+    }
+
+    fn ask_solver(&mut self, facts: &Facts, goal: Term) -> bool {
+        if self.effort < Effort::Solver || self.terms.exhausted() {
+            return false;
+        }
+        self.terms.spend(STEPS_PER_QUERY);
+        // Simplified, the two sides share what they can, which spares Z3 the multiplications.
+        let mut rewriter = Rewriter::new(&mut self.terms, facts);
+        let goal = rewriter.simplify(&mut self.terms, goal);
+        let mut claims = rewriter.facts.all(&mut self.terms);
+        let goal = self.terms.truth(goal);
+        claims.push(self.terms.negate(goal));
+        self.solver.refutes(&mut self.terms, &claims)
+    }
+
+    /// For two words, or two memories.
+    pub fn proves_equal(&mut self, facts: &Facts, a: Term, b: Term) -> bool {
+        if a == b {
+            return true;
+        }
+        if self.terms.is_memory(a) || self.terms.is_memory(b) {
+            return self.proves_same_memory(facts, a, b);
+        }
+        let whole = self.terms.equal(a, b);
+        let (a, b) = self.innermost_difference(a, b);
+        if self.terms.is_memory(a) {
+            return self.proves_alone(facts, whole)
+                || self.proves_same_memory(facts, a, b)
+                || self.ask_solver(facts, whole);
+        }
+        let inner = self.terms.equal(a, b);
+        let goals = if inner == whole {
+            &[whole][..]
+        } else {
+            &[inner, whole]
+        };
+        goals.iter().any(|&goal| self.proves_alone(facts, goal))
+            || goals.iter().any(|&goal| self.ask_solver(facts, goal))
+    }
+
+    /// Two terms such that, if they are equal, so are `a` and `b`.
+    fn innermost_difference(&mut self, mut a: Term, mut b: Term) -> (Term, Term) {
+        while !self.terms.exhausted() {
+            let (mut left, mut right) = (self.terms.parts(a), self.terms.parts(b));
+            self.terms.spend(left.len() * right.len() / 16 + 1);
+            let all_left = left.clone();
+            left.retain(|part| !right.contains(part));
+            right.retain(|part| !all_left.contains(part));
+            let (&[x], &[y]) = (&left[..], &right[..]) else {
+                break;
+            };
+            let same_kind = self.terms.is_memory(x) == self.terms.is_memory(y);
+            if !same_kind
+                || self
+                    .terms
+                    .map_parts(a, |_, part| if part == x { y } else { part })
+                    != b
+            {
+                break;
+            }
+            (a, b) = (x, y);
+        }
+        (a, b)
+    }
+
+    fn proves_same_memory(&mut self, facts: &Facts, a: Term, b: Term) -> bool {
+        if !self.terms.is_memory(a) || !self.terms.is_memory(b) {
+            return false;
+        }
+        let (mut x, mut y) = (a, b);
+        while let (
+            &Node::Store(earlier_x, cell_x, value_x),
+            &Node::Store(earlier_y, cell_y, value_y),
+        ) = (self.terms.node(x), self.terms.node(y))
+        {
+            let addresses = [cell_x, cell_y].map(|cell| self.terms.address(cell));
+            if x == y
+                || cell_x.bytes != cell_y.bytes
+                || !self.proves_equal(facts, addresses[0], addresses[1])
+                || !self.proves_equal(facts, value_x, value_y)
+            {
+                break;
+            }
+            (x, y) = (earlier_x, earlier_y);
+        }
+        if x == y {
+            return true;
+        }
+        let anywhere = self.terms.symbol();
+        let cell = self.terms.cell(anywhere, 1);
+        let [a, b] = [a, b].map(|memory| self.terms.load(memory, cell));
+        let goal = self.terms.equal(a, b);
+        self.proves(facts, goal)
+    }
+
+    fn by_cases(&mut self, facts: &Facts, goal: Term, depth: u32) -> bool {
+        if self.terms.exhausted() {
+            return false;
+        }
+        let mut rewriter = Rewriter::new(&mut self.terms, facts);
+        let goal = rewriter.simplify(&mut self.terms, goal);
+        let goal = self.terms.truth(goal);
+        if goal == ONE || rewriter.facts.contradictory {
+            return true;
+        }
+        let Some(atom) = self
+            .case_to_split(&rewriter.facts, goal)
+            .filter(|_| depth > 0)
+        else {
+            return false;
+        };
+        [self.terms.negate(atom), atom].into_iter().all(|case| {
+            let mut facts = rewriter.facts.clone();
+            facts.assume(&mut self.terms, case);
+            self.by_cases(&facts, goal, depth - 1)
+        })
+    }
+
+    /// The newest undecided condition on which a value within the goal depends, or else one of the
+    /// goal's own, if it has several.
+    fn case_to_split(&mut self, facts: &Facts, goal: Term) -> Option<Term> {
+        if goal == ZERO {
+            return None;
+        }
+        let outer = facts::atoms(&mut self.terms, goal);
+        let insides: Vec<Term> = outer
+            .iter()
+            .flat_map(|&atom| self.terms.parts(atom))
+            .collect();
+        let cone = self.terms.cone(&insides);
+        let inner = cone.into_iter().rev().filter(|&term| {
+            self.terms.is_boolean(term)
+                && !matches!(self.terms.node(term), Node::Const(_) | Node::Decision(..))
+        });
+        let outer = outer.iter().copied().filter(|_| outer.len() > 1);
+        inner
+            .chain(outer)
+            .find(|&atom| facts.literal(atom).is_none())
+    }
+}

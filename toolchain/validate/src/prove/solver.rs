@@ -1,0 +1,159 @@
+//! Asks Z3 whether some booleans can hold together.
+
+use crate::term::{Cell, Node, ShiftKind, Term, Terms};
+use pancake_support::{process, tools};
+use std::process::Command;
+use std::time::Duration;
+
+/// Z3's own measure of work, which does not depend on the host.
+const RESOURCE_LIMIT: u64 = 20_000_000;
+/// Only a Z3 that ignores the resource limit gets this far.
+const DEADLINE: Duration = Duration::from_secs(600);
+const MAX_UNKNOWNS: u64 = 8;
+
+#[derive(Debug, Default)]
+pub(crate) struct Solver {
+    pub queries: u64,
+    /// The questions that ran into the resource limit.
+    pub unknowns: u64,
+    /// Why Z3 gave no answer at all.
+    pub failure: Option<String>,
+}
+
+impl Solver {
+    /// Whether Z3 proved that the claims cannot all hold.
+    pub fn refutes(&mut self, terms: &mut Terms, claims: &[Term]) -> bool {
+        if self.failure.is_some() || self.unknowns == MAX_UNKNOWNS {
+            return false;
+        }
+        self.queries += 1;
+        let answer = run(&script(terms, claims));
+        match answer.as_deref() {
+            Ok("unsat") => return true,
+            Ok("sat") => {}
+            Ok("unknown") => self.unknowns += 1,
+            Ok(other) => self.failure = Some(format!("Z3 answered {other:.200?}")),
+            Err(error) => self.failure = Some(error.clone()),
+        }
+        false
+    }
+}
+
+fn run(script: &str) -> Result<String, String> {
+    let mut command = Command::new(tools::z3().map_err(|missing| missing.to_string())?);
+    let output = process::run(command.args(["-in", "-smt2"]), script.as_bytes(), DEADLINE);
+    let output = output.map_err(|error| error.to_string())?;
+    Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned())
+}
+
+fn script(terms: &mut Terms, claims: &[Term]) -> String {
+    let mut script = format!(
+        "(set-option :rlimit {RESOURCE_LIMIT})\n\
+         (define-sort W () (_ BitVec 64))\n\
+         (define-sort M () (Array W (_ BitVec 8)))\n\
+         (declare-fun accessible (W W) Bool)\n"
+    );
+    for term in terms.cone(claims) {
+        let (name, sort) = (name(term), if terms.is_memory(term) { "M" } else { "W" });
+        script += &match definition(terms, term) {
+            Some(body) => format!("(define-fun {name} () {sort} {body})\n"),
+            None => format!("(declare-const {name} {sort})\n"),
+        };
+        let zeros = terms.known(term).zeros;
+        if matches!(terms.node(term), Node::Symbol(_)) && zeros != 0 {
+            script += &format!("(assert (= (bvand {name} {}) {}))\n", word(zeros), word(0));
+        }
+    }
+    for &claim in claims {
+        script += &format!("(assert {})\n", holds(claim));
+    }
+    script + "(check-sat)\n"
+}
+
+fn name(term: Term) -> String {
+    format!("t{}", term.0)
+}
+
+fn word(value: u64) -> String {
+    format!("#x{value:016x}")
+}
+
+fn holds(boolean: Term) -> String {
+    format!("(distinct {} {})", name(boolean), word(0))
+}
+
+fn byte_address(cell: Cell, byte: u8) -> String {
+    format!(
+        "(bvadd {} {})",
+        name(cell.base),
+        word(cell.offset.wrapping_add(byte.into()))
+    )
+}
+
+fn definition(terms: &Terms, term: Term) -> Option<String> {
+    let boolean = |formula: String| format!("(ite {formula} {} {})", word(1), word(0));
+    let binary = |op: &str, a: Term, b: Term| format!("({op} {} {})", name(a), name(b));
+    let all = |op: &str, first: u64, rest: Vec<String>| {
+        format!("({op} {} {})", word(first), rest.join(" "))
+    };
+    Some(match *terms.node(term) {
+        Node::Symbol(_) | Node::Memory(_) => return None,
+        Node::Const(value) => word(value),
+        Node::Sum(constant, ref parts) => {
+            let multiple =
+                |&(part, factor): &(Term, u64)| format!("(bvmul {} {})", word(factor), name(part));
+            all("bvadd", constant, parts.iter().map(multiple).collect())
+        }
+        Node::Product(ref parts) => all("bvmul", 1, parts.iter().copied().map(name).collect()),
+        Node::And(ref parts) => all("bvand", u64::MAX, parts.iter().copied().map(name).collect()),
+        Node::Xor(constant, ref fields) => {
+            let fields = fields.iter().map(|field| {
+                let (term, mask) = (name(field.term), word(field.mask));
+                match terms.is_boolean(field.term) {
+                    true => format!("(ite {} {mask} {})", holds(field.term), word(0)),
+                    false => format!("(bvand ((_ rotate_left {}) {term}) {mask})", field.rotation),
+                }
+            });
+            all("bvxor", constant, fields.collect())
+        }
+        Node::Shift(ShiftKind::Left, value, amount) => binary("bvshl", value, amount),
+        Node::Shift(ShiftKind::Right, value, amount) => binary("bvlshr", value, amount),
+        Node::Shift(ShiftKind::Arithmetic, value, amount) => binary("bvashr", value, amount),
+        Node::Shift(ShiftKind::Rotate, value, amount) => {
+            let rest = format!(
+                "(bvshl {} (bvsub {} {}))",
+                name(value),
+                word(64),
+                name(amount)
+            );
+            format!("(bvor {} {rest})", binary("bvlshr", value, amount))
+        }
+        Node::IsZero(value) => boolean(format!("(not {})", holds(value))),
+        Node::Below(a, b) => boolean(binary("bvult", a, b)),
+        Node::Less(a, b) => boolean(binary("bvslt", a, b)),
+        Node::Decision(condition, yes, no) | Node::Select(condition, yes, no) => {
+            format!("(ite {} {} {})", holds(condition), name(yes), name(no))
+        }
+        Node::Load(memory, cell) => {
+            let byte = |index| format!("(select {} {})", name(memory), byte_address(cell, index));
+            let bytes = (1..cell.bytes).fold(byte(0), |low, index| {
+                format!("(concat {} {low})", byte(index))
+            });
+            format!("((_ zero_extend {}) {bytes})", 64 - 8 * cell.bytes)
+        }
+        Node::Store(memory, cell, value) => (0..cell.bytes).fold(name(memory), |memory, index| {
+            let byte = format!(
+                "((_ extract {} {}) {})",
+                8 * index + 7,
+                8 * index,
+                name(value)
+            );
+            format!("(store {memory} {} {byte})", byte_address(cell, index))
+        }),
+        Node::Accessible(cell) => boolean(format!(
+            "(accessible {} {})",
+            byte_address(cell, 0),
+            word(cell.bytes.into())
+        )),
+    })
+}
