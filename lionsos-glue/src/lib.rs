@@ -38,6 +38,7 @@ pub mod debug;
 pub mod domain;
 #[cfg(not(target_os = "none"))]
 pub mod host;
+mod memcpy;
 pub mod microkit;
 pub mod net;
 pub mod serial;

@@ -131,3 +131,4 @@ impl Domain for Echo {
 }
 
 lionsos_glue::protection_domain!(Echo, notifications_only);
+lionsos_glue::vector_memcpy!();

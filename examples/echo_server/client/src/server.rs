@@ -16,10 +16,12 @@ pub const TCP_PORT: u16 = 1236;
 pub const CONNECTIONS: usize = 4;
 
 const BUFFER_BYTES: usize = 32 << 10;
+const LARGEST_PAYLOAD: usize = lionsos_glue::net::BUFFER_BYTES;
 const WAITING_DATAGRAMS: usize = 64;
 /// A silent peer is probed this often, and loses its connection after three times as long.
 const KEEP_ALIVE: Duration = Duration::from_secs(20);
 
+/// How long replies may wait for a host to answer ARP.
 const UDP_PATIENCE: Duration = Duration::from_secs(3);
 
 /// An address of ours.
@@ -66,6 +68,8 @@ pub struct Server<'a> {
     udp_last_drained: Instant,
     tcp: [SocketHandle; CONNECTIONS],
     address: Option<Address>,
+    /// A payload on its way from a socket's input to its output.
+    scratch: [u8; LARGEST_PAYLOAD],
 }
 
 impl<'a> Server<'a> {
@@ -112,6 +116,7 @@ impl<'a> Server<'a> {
                 .then(|| sockets.add(dhcpv4::Socket::new())),
             sockets,
             address: None,
+            scratch: [0; LARGEST_PAYLOAD],
         };
         server.set_address(address);
         server.serve();
@@ -151,9 +156,9 @@ impl<'a> Server<'a> {
     }
 
     fn serve(&mut self) {
-        echo_datagrams(self.sockets.get_mut(self.udp));
+        echo_datagrams(self.sockets.get_mut(self.udp), &mut self.scratch);
         for handle in self.tcp {
-            echo_stream(self.sockets.get_mut(handle));
+            echo_stream(self.sockets.get_mut(handle), &mut self.scratch);
         }
         let dhcp = self
             .dhcp
@@ -185,19 +190,17 @@ impl<'a> Server<'a> {
     }
 }
 
-fn echo_datagrams(socket: &mut udp::Socket<'_>) {
+fn echo_datagrams(socket: &mut udp::Socket<'_>, payload: &mut [u8]) {
     while socket.can_recv() {
-        let mut payload = [0; lionsos_glue::net::BUFFER_BYTES];
-        if let Ok((len, sender)) = socket.recv_slice(&mut payload) {
+        if let Ok((len, sender)) = socket.recv_slice(payload) {
             // As anywhere in UDP, what does not fit is lost.
             let _ = socket.send_slice(&payload[..len], sender.endpoint);
         }
     }
 }
 
-fn echo_stream(socket: &mut tcp::Socket<'_>) {
+fn echo_stream(socket: &mut tcp::Socket<'_>, chunk: &mut [u8]) {
     while socket.can_recv() && socket.can_send() {
-        let mut chunk = [0; 2048];
         let room = chunk
             .len()
             .min(socket.send_capacity() - socket.send_queue());

@@ -96,3 +96,4 @@ impl Domain for Copier {
 }
 
 lionsos_glue::protection_domain!(Copier, notifications_only);
+lionsos_glue::vector_memcpy!();
