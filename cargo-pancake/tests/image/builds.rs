@@ -224,8 +224,8 @@ fn an_unsuitable_sdk_is_named() {
         ),
         (
             "board/maaxboard/debug/invocations_all.json",
-            r#"{"IRQAckIRQ":28}"#,
-            "has label 28",
+            "{}",
+            "gives no label",
         ),
     ] {
         pancake_support::files::write_atomically(&sdk.join(file), contents).unwrap();

@@ -21,17 +21,15 @@ pub fn pattern(seed: usize, length: usize) -> Vec<u8> {
     std::iter::repeat_with(next).take(length).collect()
 }
 
-fn boot(example: &str, board: &str, kernel: &str, out_dir: &Path) -> Machine {
-    let arguments = [
-        "image",
-        example,
-        "--board",
-        board,
-        "--kernel",
-        kernel,
-        "--out-dir",
-    ];
-    Machine::boot(cli(repository()).args(arguments).arg(out_dir))
+fn boot(example: &str, [board, kernel, config]: [&str; 3], out_dir: &Path) -> Machine {
+    let options = ["--board", board, "--kernel", kernel, "--config", config];
+    Machine::boot(
+        cli(repository())
+            .args(["image", example])
+            .args(options)
+            .arg("--out-dir")
+            .arg(out_dir),
+    )
 }
 
 fn echo_datagrams(server: SocketAddr) {
@@ -79,19 +77,15 @@ fn echo_stream(server: SocketAddr) {
     assert!(received == sent, "the stream came back changed");
 }
 
-fn echo_server(board: &str, kernel: &str) {
+fn echo_server(board: &str, kernel: &str, config: &str) {
     let out_dir = tempfile::tempdir().unwrap();
-    let mut machine = boot("echo_server", board, kernel, out_dir.path());
+    let mut machine = boot("echo_server", [board, kernel, config], out_dir.path());
     echo_datagrams(machine.forwarded("client:1235"));
     echo_stream(machine.forwarded("client:1236"));
     assert!(!machine.printed().contains("faulted"));
     assert_eq!(machine.printed().contains("not seL4"), kernel == "bare");
 
-    let folder = out_dir
-        .path()
-        .join("echo_server")
-        .join(board)
-        .join("release");
+    let folder = out_dir.path().join("echo_server").join(board).join(config);
     let record = crate::project::record(&folder);
     let domains = record["domains"].as_array().unwrap();
     let mut expected: Vec<String> = domains
@@ -121,12 +115,14 @@ fn echo_server(board: &str, kernel: &str) {
 
 #[test]
 fn echo_server_on_maaxboard_bare() {
-    echo_server("maaxboard", "bare");
+    echo_server("maaxboard", "bare", "release");
 }
 
 #[test]
 fn echo_server_on_maaxboard_sel4() {
     if microkit_sdk().is_some() {
-        echo_server("maaxboard", "sel4");
+        echo_server("maaxboard", "sel4", "release");
+        // Its kernel numbers the system calls differently.
+        echo_server("maaxboard", "sel4", "debug");
     }
 }

@@ -10,9 +10,7 @@ use pancake_support::files;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-/// The invocation label that `lionsos-glue` compiles in, so that one archive suits every SDK.
-const IRQ_ACK_LABEL: u64 = 27;
-/// Microkit changed its system descriptions and libmicrokit's symbols in 2.3.
+/// The release that sDDF 0.7 pins, and whose libmicrokit `lionsos-glue` follows.
 const OLDEST_SDK: (u32, u32) = (2, 3);
 
 /// A kernel that is ready to link against.
@@ -30,12 +28,13 @@ pub struct Sdk {
     root: PathBuf,
     config: String,
     board_dir: PathBuf,
+    pub(crate) irq_ack_label: u64,
     /// The SDK's release.
     pub version: String,
 }
 
 impl Kernel {
-    /// Opens the SDK in `root`, and checks that it suits the board and the glue.
+    /// Opens the SDK in `root`, and checks that it suits the board.
     pub fn sel4(root: &Path, board: &Board, config: &str, log: &mut Log) -> Result<Self> {
         let sdk = format!("the Microkit SDK in {}", root.display());
         let version = String::from_utf8_lossy(&log.read(&root.join("VERSION"))?)
@@ -71,16 +70,14 @@ impl Kernel {
         }
         let labels = log.read(&board_dir.join("invocations_all.json"))?;
         let labels: serde_json::Value = serde_json::from_slice(&labels).unwrap_or_default();
-        if labels["IRQAckIRQ"] != IRQ_ACK_LABEL {
-            return Err(log.undetermined(format!(
-                "in {sdk}, seL4's IRQAckIRQ has label {}, but lionsos-glue uses {IRQ_ACK_LABEL}",
-                labels["IRQAckIRQ"]
-            )));
-        }
+        let irq_ack_label = labels["IRQAckIRQ"].as_u64().ok_or_else(|| {
+            log.undetermined(format!("{sdk} gives no label for seL4's IRQAckIRQ"))
+        })?;
         Ok(Self::Sel4(Sdk {
             root: root.to_owned(),
             config: config.to_owned(),
             board_dir,
+            irq_ack_label,
             version,
         }))
     }

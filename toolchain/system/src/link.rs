@@ -1,5 +1,6 @@
 //! Compiles a domain's C, and links a domain against its kernel's runtime.
 
+use crate::elf::Elf;
 use crate::kernel::Kernel;
 use crate::log::{Log, Result};
 use crate::manifest::Sources;
@@ -111,8 +112,17 @@ pub fn link(
         .arg("--end-group");
     let failure = Diagnostic::error("link", format!("cannot link `{}`", domain.name.value));
     log.run(&mut command, failure.at(domain.program.span))?;
-    log.read(&output)
+    let elf = Elf::parse(log.read(&output)?);
+    let mut elf = log.need(elf.map_err(|problem| format!("the linker's output {problem}")))?;
+    // seL4 numbers its invocations differently in each configuration, and an archive serves all.
+    if let (Kernel::Sel4(sdk), Some(symbol)) = (kernel, elf.symbol(IRQ_ACK_MESSAGE)) {
+        let patched = elf.patch(symbol.address, &(sdk.irq_ack_label << 12).to_le_bytes());
+        log.need(patched.ok_or(format!("`{IRQ_ACK_MESSAGE}` has no contents in the file")))?;
+    }
+    Ok(elf.bytes)
 }
+
+const IRQ_ACK_MESSAGE: &str = "pancake_setting_irq_ack_message";
 
 const KEPT_SYMBOLS: [&str; 10] = [
     "init",
