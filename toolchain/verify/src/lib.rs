@@ -1,39 +1,237 @@
 //! Proves annotated Pancake programs with Viper.
+//!
+//! `syntax` parses annotations and models, and `spec` indexes them. `encode` runs the program
+//! symbolically, over the terms of `logic`, into steps that `viper` prints. `prove` hands those to
+//! `silicon` and turns its answers back into diagnostics.
 
+mod cache;
+mod encode;
+mod error;
+mod logic;
 mod options;
+mod prove;
 mod report;
+mod silicon;
+mod skeleton;
+mod spec;
+mod summary;
+mod syntax;
+mod viper;
 
 pub use options::{Options, Progress, ProgressCallback};
-pub use report::*;
+pub use report::{
+    Assumption, AssumptionKind, FunctionReport, Report, Statistics, Status, Tool, Verdict,
+};
+pub use silicon::{Session, prepare_tools};
 
 use pancake_lang::abi::Module;
 use pancake_lang::diagnostic::Diagnostic;
-use pancake_lang::program::Program;
+use pancake_lang::program::{FunctionId, Program};
 use pancake_lang::source::SourceMap;
+use pancake_lang::with_large_stack;
+use spec::{Role, Spec};
+use std::collections::BTreeSet;
+use viper::{Library, Subject, Unit};
 
-/// A JVM that starts on first use and stays warm. Clones share it and take turns.
-#[derive(Clone, Default)]
-pub struct Session {}
-
-fn unavailable() -> Diagnostic {
-    Diagnostic::error("prover-failed", "the verifier is not implemented")
-}
+/// Errors that say nothing about the program.
+const UNDETERMINED: &[&str] = &["missing-tool", "prover-failed", "solver-limit"];
 
 /// Proves a program against its annotations and models.
-pub fn verify(_: &Program, _: &mut SourceMap, _: &Module, _: &Options) -> Report {
-    Report::failed(Verdict::Undetermined, vec![unavailable()])
+pub fn verify(
+    program: &Program,
+    sources: &mut SourceMap,
+    module: &Module,
+    options: &Options,
+) -> Report {
+    let mut report = with_large_stack(|| match Spec::new(program, sources, options) {
+        Ok(spec) => verify_against(program, sources, module, options, &spec),
+        Err(diagnostics) => Report::unproved(diagnostics),
+    });
+    tidy(&mut report.diagnostics);
+    let errors = report
+        .diagnostics
+        .iter()
+        .filter(|diagnostic| diagnostic.is_error());
+    let verdicts = errors.map(|error| {
+        if UNDETERMINED.contains(&error.code) {
+            Verdict::Undetermined
+        } else {
+            Verdict::Rejected
+        }
+    });
+    report.verdict = verdicts.max().unwrap_or(report.verdict);
+    report
+}
+
+/// The errors of annotations and models that can be found without a prover.
+pub fn check(
+    program: &Program,
+    sources: &mut SourceMap,
+    module: &Module,
+    options: &Options,
+) -> Vec<Diagnostic> {
+    let mut errors = with_large_stack(|| match Spec::new(program, sources, options) {
+        Ok(spec) => encode::encode(program, &spec, module)
+            .errors
+            .into_iter()
+            .map(|(_, error)| error)
+            .collect(),
+        Err(errors) => errors,
+    });
+    tidy(&mut errors);
+    errors
+}
+
+/// Code that runs in several proofs may fail in each.
+fn tidy(diagnostics: &mut Vec<Diagnostic>) {
+    diagnostics.sort_by_key(|diagnostic| (diagnostic.span(), diagnostic.message.clone()));
+    diagnostics.dedup_by_key(|diagnostic| (diagnostic.span(), diagnostic.message.clone()));
 }
 
 /// A model with a method for each region and foreign function that has none in `options.models`.
 pub fn model_skeleton(
-    _: &Program,
-    _: &mut SourceMap,
-    _: &Options,
+    program: &Program,
+    sources: &mut SourceMap,
+    options: &Options,
 ) -> Result<String, Vec<Diagnostic>> {
-    Err(vec![unavailable()])
+    with_large_stack(|| {
+        Spec::new(program, sources, options).map(|spec| skeleton::skeleton(program, &spec))
+    })
 }
 
-/// Proves a trivial program, and leaves a class archive in the tools' folder that speeds up later starts.
-pub fn prepare_tools() -> Result<(), String> {
-    Err(unavailable().message)
+/// The functions whose proofs cover those that `only` names, or `None` for all.
+fn select(
+    program: &Program,
+    spec: &Spec,
+    only: &[String],
+) -> Result<Option<BTreeSet<FunctionId>>, Box<Diagnostic>> {
+    let mut selected = BTreeSet::new();
+    for name in only {
+        let refuse = |reason: &str| {
+            Diagnostic::error(
+                "unknown-function",
+                format!("cannot prove only `{name}`: {reason}"),
+            )
+        };
+        let wanted = program
+            .function_named(name)
+            .ok_or_else(|| refuse("the program has no such function"))?;
+        let roots = (0..program.functions.len() as u32)
+            .map(FunctionId)
+            .filter(|&root| {
+                let body = spec.body(root);
+                body.role == Role::Alone
+                    && body.contract.trusted.is_none()
+                    && summary::proved_within(spec, root).contains(&wanted)
+            });
+        let roots: Vec<FunctionId> = roots.collect();
+        if roots.is_empty() {
+            return Err(refuse("it is trusted or unused").into());
+        }
+        selected.extend(roots);
+    }
+    Ok((!only.is_empty()).then_some(selected))
+}
+
+fn verify_against(
+    program: &Program,
+    sources: &SourceMap,
+    module: &Module,
+    options: &Options,
+    spec: &Spec,
+) -> Report {
+    let selected = match select(program, spec, &options.only) {
+        Ok(selected) => selected,
+        Err(error) => return Report::unproved(vec![*error]),
+    };
+    let encoded = encode::encode(program, spec, module);
+    let mut report = Report::unproved(
+        encoded
+            .errors
+            .iter()
+            .map(|(_, error)| error.clone())
+            .collect(),
+    );
+    report.assumptions = spec.assumptions(program, sources, module, &encoded.assumed_at_start);
+    let mut statuses: Vec<_> = encoded
+        .errors
+        .iter()
+        .filter_map(|(function, _)| Some(((*function)?, Status::Rejected)))
+        .collect();
+    if encoded.errors.is_empty() {
+        let is_selected = |unit: &&Unit| match (unit.subject, &selected) {
+            (Subject::Function(id), Some(selected)) => selected.contains(&id),
+            _ => true,
+        };
+        let units: Vec<&Unit> = encoded.units.iter().filter(is_selected).collect();
+        let library = Library::new([viper::prelude(module), encoded.definitions].concat());
+        report.viper = options
+            .emit_viper
+            .then(|| prove::whole_program(&library, &units));
+        let verdicts = discharge(&units, &library, spec, options, &mut report);
+        if verdicts
+            .iter()
+            .all(|verdict| *verdict == Some(Verdict::Proved))
+        {
+            report.verdict = Verdict::Proved;
+        }
+        for (unit, verdict) in units.iter().zip(verdicts) {
+            if let Subject::Function(id) = unit.subject {
+                statuses.push((id, verdict.map_or(Status::Unverified, Status::from)));
+            }
+        }
+    }
+    report.functions = summary::function_reports(program, spec, &statuses, &encoded.terminates);
+    for (function, body) in program.functions.iter().zip(&spec.bodies) {
+        if body.role == Role::Unused && body.is_annotated {
+            let message = format!(
+                "`{}` is never called, so its annotations are not checked",
+                function.name
+            );
+            report
+                .diagnostics
+                .push(Diagnostic::warning("unused", message).at(function.span));
+        }
+    }
+    report
+}
+
+fn discharge(
+    units: &[&Unit],
+    library: &Library,
+    spec: &Spec,
+    options: &Options,
+    report: &mut Report,
+) -> Vec<Option<Verdict>> {
+    let found = silicon::Tools::find().map_err(|missing| missing.to_string());
+    let (tools, identities) = match found
+        .and_then(|tools| Ok((tools.clone(), tools.identify(options.cache_dir.as_deref())?)))
+    {
+        Ok(found) => found,
+        Err(message) => {
+            report
+                .diagnostics
+                .push(Diagnostic::error("missing-tool", message));
+            return vec![Some(Verdict::Undetermined); units.len()];
+        }
+    };
+    let cache = cache::Cache::new(
+        options.cache_dir.clone(),
+        &identities,
+        options.resource_limit,
+    );
+    let (diagnostics, statistics) = Default::default();
+    let mut prover = prove::Prover {
+        library,
+        spec,
+        tools: &tools,
+        cache,
+        options,
+        diagnostics,
+        statistics,
+    };
+    let verdicts = prover.prove(units);
+    report.diagnostics.append(&mut prover.diagnostics);
+    (report.tools, report.statistics) = (identities, prover.statistics);
+    verdicts
 }

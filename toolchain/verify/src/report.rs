@@ -21,7 +21,7 @@ pub enum Verdict {
 pub enum Status {
     /// Proved against its contract, or at each of its calls.
     Proved,
-    /// Marked `trusted`, or called only from such functions.
+    /// Marked `trusted`, or without a contract and called from such a function.
     Trusted,
     /// Not selected, or not reached because of another failure.
     Unverified,
@@ -31,6 +31,16 @@ pub enum Status {
     Rejected,
     /// The prover gave no answer.
     Undetermined,
+}
+
+impl From<Verdict> for Status {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Proved => Status::Proved,
+            Verdict::Undetermined => Status::Undetermined,
+            Verdict::Rejected => Status::Rejected,
+        }
+    }
 }
 
 /// One function of the program.
@@ -46,6 +56,8 @@ pub struct FunctionReport {
     pub terminates: bool,
     /// For an export, the clauses that its callers must guarantee.
     pub caller_guarantees: Vec<String>,
+    /// For an entry point, its `ensures` clauses.
+    pub promises: Vec<String>,
 }
 
 /// Why something is believed without proof.
@@ -125,9 +137,9 @@ impl Report {
         self.functions.iter().find(|function| function.name == name)
     }
 
-    pub(crate) fn failed(verdict: Verdict, diagnostics: Vec<Diagnostic>) -> Self {
+    pub(crate) fn unproved(diagnostics: Vec<Diagnostic>) -> Self {
         Self {
-            verdict,
+            verdict: Verdict::Undetermined,
             functions: Vec::new(),
             assumptions: Vec::new(),
             tools: Vec::new(),

@@ -1,0 +1,313 @@
+//! Loops, of code and of ghost code.
+//!
+//! A round is run from a state in which some variables are unknown. Those that it changes on the
+//! way back to the head become unknown too, until no more do.
+
+use super::Encoder;
+use super::assertions::Duty;
+use super::footprint::{Elements, Footprint, Item};
+use super::scope::Scope;
+use super::state::{Exit, State};
+use crate::error::{Result, fail};
+use crate::logic::{Range, Sort, Term, Traits, WORD_LIMIT};
+use crate::spec::VariableKind;
+use crate::syntax::ast::{Contract, Expr, Measure};
+use crate::viper::{Action, Origin};
+use pancake_lang::source::Span;
+use std::collections::BTreeMap;
+
+/// After this many attempts, all of a written array is taken to change.
+const PRECISE_ATTEMPTS: usize = 3;
+
+type Round<'r, 'a, 'f> = &'r mut dyn FnMut(&mut Encoder<'a, 'f>) -> Result<()>;
+
+struct Loop<'a> {
+    invariants: Vec<(&'a Expr, Scope)>,
+    measure: Option<&'a Measure>,
+    scope: Scope,
+    span: Span,
+    entry: State,
+    /// The slots that change, and for arrays which elements.
+    changing: BTreeMap<usize, Elements>,
+}
+
+impl<'a, 'f> Encoder<'a, 'f> {
+    /// Tests the condition, and runs the body where it holds.
+    pub(super) fn loop_round(
+        &mut self,
+        holds: Term,
+        span: Span,
+        mut body: impl FnMut(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        self.branch(holds, span, |encoder, holds| {
+            if holds {
+                return body(encoder);
+            }
+            encoder.escape(Exit::Break, Vec::new(), span);
+            Ok(())
+        })
+    }
+
+    pub(super) fn run_loop(
+        &mut self,
+        contract: Option<&'a Contract>,
+        scope: &Scope,
+        span: Span,
+        round: Round<'_, 'a, 'f>,
+    ) -> Result<()> {
+        let mut invariants = Vec::new();
+        if self.function.is_some() && !scope.in_model {
+            for predicate in &self.spec.model_predicates {
+                let fact = self.assertion(predicate, &Scope::default())?;
+                if !self.logic.has(fact, Traits::RESOURCE | Traits::HEAP) {
+                    invariants.push((predicate, Scope::default()));
+                }
+            }
+        }
+        invariants.extend(
+            contract
+                .iter()
+                .flat_map(|contract| &contract.invariants)
+                .map(|own| (own, scope.clone())),
+        );
+        let measure = contract.and_then(|contract| contract.measure.as_ref());
+        if let Some(Measure { span, .. }) = measure.filter(|measure| measure.terms.is_empty()) {
+            return fail("termination", *span, "a loop's `decreases` needs a measure");
+        }
+        if !self.spec.uses_permissions {
+            let duty = Duty::new("invariant", "the loop invariant might not hold on entry");
+            self.prove_all(&invariants, &duty)?;
+        }
+        let (scope, entry) = (scope.clone(), self.save());
+        let mut this = Loop {
+            invariants,
+            measure,
+            scope,
+            span,
+            entry,
+            changing: BTreeMap::new(),
+        };
+        let (steps, escapes, accesses) =
+            (self.steps.len(), self.escapes.len(), self.accesses.len());
+        for attempt in 1.. {
+            let changed = self.attempt_round(&this, round)?;
+            if !self.widen(&mut this.changing, changed, accesses, attempt) {
+                break;
+            }
+            self.steps.truncate(steps);
+            self.escapes.truncate(escapes);
+        }
+        self.losses += 1;
+        let slots = this.entry.values.len();
+        let exits = self.catch(escapes, Exit::Break, slots);
+        self.meet(exits, slots);
+        Ok(())
+    }
+
+    /// Returns whether anything was added.
+    fn widen(
+        &self,
+        changing: &mut BTreeMap<usize, Elements>,
+        changed: Vec<usize>,
+        mark: usize,
+        attempt: usize,
+    ) -> bool {
+        let (before, written) = (
+            changing.clone(),
+            Footprint::of(&self.accesses[mark..]).writes,
+        );
+        for slot in changed {
+            let table = self
+                .spec
+                .variables
+                .iter()
+                .position(|variable| variable.is_memory() && variable.slot == slot);
+            let precise = table
+                .and_then(|table| written.get(&Item::Variable(table)))
+                .map(|(_, elements)| elements);
+            let is_settled = precise.is_some() && precise == before.get(&slot);
+            let keeps_precision = before.get(&slot) != Some(&Elements::all())
+                && (attempt <= PRECISE_ATTEMPTS || is_settled);
+            changing.insert(
+                slot,
+                precise
+                    .filter(|_| keeps_precision)
+                    .cloned()
+                    .unwrap_or_else(Elements::all),
+            );
+        }
+        *changing != before
+    }
+
+    /// Returns the slots that differ after a round.
+    fn attempt_round(&mut self, this: &Loop<'a>, round: Round<'_, 'a, 'f>) -> Result<Vec<usize>> {
+        self.restore(this.entry.clone());
+        // A path of its own, so that nothing learnt in a discarded attempt is kept.
+        self.logic.narrow(Term::TRUE);
+        if self.spec.uses_permissions {
+            self.open_viper_loop(this)?
+        } else {
+            self.assume_head(this)?
+        }
+        let (head, mark) = (self.values.clone(), self.escapes.len());
+        let measure = this
+            .measure
+            .map(|measure| self.measure(measure, &this.scope))
+            .transpose()?;
+        round(self)?;
+        let mut returning = self.catch(mark, Exit::Continue, head.len());
+        returning.push(self.save());
+        self.meet(returning, head.len());
+        let goes_round = !self.is_dead();
+        if goes_round {
+            match this.measure.zip(measure) {
+                Some((clause, before)) => {
+                    let after = self.measure(clause, &this.scope)?;
+                    self.prove_descent(
+                        &after,
+                        &before,
+                        clause.span,
+                        "this measure might not go down in each round, or be negative",
+                    );
+                }
+                None => self.may_diverge = self.may_diverge.or(Some(this.span)),
+            }
+        }
+        if self.spec.uses_permissions {
+            let next = this
+                .changing
+                .keys()
+                .filter(|_| goes_round)
+                .map(|&slot| (head[slot], self.values[slot]));
+            self.emit_plain(Action::EndLoop(next.collect()), this.span);
+        } else if goes_round {
+            self.prove_all(
+                &this.invariants,
+                &Duty::new("invariant", "the loop invariant might not be kept"),
+            )?;
+        }
+        Ok((0..head.len())
+            .filter(|&slot| goes_round && head[slot] != self.values[slot])
+            .collect())
+    }
+
+    /// A name for a slot's unknown, and whether it holds words.
+    fn describe(&self, slot: usize, scope: &Scope) -> (&'a str, bool) {
+        match self
+            .spec
+            .variables
+            .iter()
+            .find(|variable| variable.slots().contains(&slot))
+        {
+            Some(variable) => (
+                &variable.name.name,
+                !matches!(variable.kind, VariableKind::Ghost { .. }),
+            ),
+            None => ("local", !scope.has_ghost_at(slot)),
+        }
+    }
+
+    fn assume_head(&mut self, this: &Loop<'a>) -> Result<()> {
+        for (&slot, elements) in &this.changing {
+            let ((name, holds_words), before) =
+                (self.describe(slot, &this.scope), self.values[slot]);
+            let range = if holds_words { Range::WORD } else { Range::ALL };
+            self.values[slot] = self
+                .logic
+                .unknown(name, self.logic.sort(before).clone(), range);
+            self.keep_elements(before, self.values[slot], elements, this.span);
+        }
+        this.invariants
+            .iter()
+            .try_for_each(|(invariant, scope)| self.suppose(invariant, scope, Action::Know))
+    }
+
+    /// Only a loop of Viper's own can set aside the permissions that the invariant leaves out.
+    fn open_viper_loop(&mut self, this: &Loop<'a>) -> Result<()> {
+        let mut first = Vec::new();
+        for &slot in this.changing.keys() {
+            let before = self.values[slot];
+            let name = self.describe(slot, &this.scope).0;
+            self.values[slot] =
+                self.logic
+                    .unknown(name, self.logic.sort(before).clone(), Range::ALL);
+            first.push((self.values[slot], before));
+        }
+        self.emit_plain(Action::Loop(first.clone()), this.span);
+        let mut facts = Vec::new();
+        for (invariant, scope) in &this.invariants {
+            for conjunct in self.conjuncts(invariant, scope)? {
+                let origin = self.blame(
+                    &conjunct,
+                    &Duty::new("invariant", "the loop invariant might not hold"),
+                );
+                self.emit(
+                    Action::Invariant(conjunct.whole),
+                    Origin {
+                        values: Vec::new(),
+                        ..origin
+                    },
+                );
+                facts.push(conjunct.whole);
+            }
+        }
+        facts.into_iter().for_each(|fact| self.logic.learn(fact));
+        for ((&slot, elements), (head, before)) in this.changing.iter().zip(first) {
+            if self.describe(slot, &this.scope).1 {
+                let bounded = self.holds_words(head);
+                self.know(bounded, this.span);
+            }
+            self.keep_elements(before, head, elements, this.span);
+        }
+        Ok(())
+    }
+
+    fn holds_words(&mut self, term: Term) -> Term {
+        if *self.logic.sort(term) != Sort::Array {
+            return self.logic.below(term, WORD_LIMIT);
+        }
+        let index = self.logic.bound(0, Sort::Int);
+        let element = self.logic.get(term, index);
+        let bounded = self.holds_words(element);
+        self.logic
+            .quantify(true, &[index], vec![vec![element]], bounded)
+    }
+
+    pub(super) fn measure(&mut self, measure: &'a Measure, scope: &Scope) -> Result<Vec<Term>> {
+        let pinned = |term: &'a Expr| {
+            let value = self.integer(term, scope)?;
+            Ok(self.pin(value, term.span))
+        };
+        measure.terms.iter().map(pinned).collect()
+    }
+
+    /// `after` is lexicographically below `before`, at a place that is not negative.
+    pub(super) fn descends(&mut self, after: &[Term], before: &[Term]) -> Term {
+        let (logic, mut lower) = (&mut self.logic, Term::FALSE);
+        for (&after, &before) in after.iter().zip(before).rev() {
+            let zero = logic.int(0);
+            let (falls, has_floor) = (logic.less(after, before), logic.less_equal(zero, before));
+            let (here, same) = (logic.and(falls, has_floor), logic.equal(after, before));
+            let later = logic.and(same, lower);
+            lower = logic.or(here, later);
+        }
+        lower
+    }
+
+    pub(super) fn prove_descent(
+        &mut self,
+        after: &[Term],
+        before: &[Term],
+        span: Span,
+        message: &str,
+    ) {
+        let lower = self.descends(after, before);
+        self.seen = before
+            .iter()
+            .map(|&term| ("measure before".into(), term))
+            .collect();
+        self.seen
+            .extend(after.iter().map(|&term| ("measure after".into(), term)));
+        self.check(lower, "termination", span, || message.into());
+    }
+}

@@ -1,0 +1,142 @@
+//! Symbolic execution of code and specifications into guarded steps.
+//!
+//! Globals, ghost state and local memory are plain values here, so a call or a loop forgets only
+//! what it can write. Viper's heap holds only what a specification gives permissions to.
+
+mod assertions;
+mod calls;
+mod code;
+mod definitions;
+mod evaluate;
+mod footprint;
+mod foreign;
+mod ghost;
+mod loops;
+mod members;
+mod memory;
+mod methods;
+mod obligations;
+mod operators;
+mod permissions;
+mod quantifiers;
+mod scope;
+mod shared;
+mod start;
+mod state;
+mod statements;
+mod units;
+
+pub use memory::Layout;
+pub use units::encode;
+
+use crate::error::Result;
+use crate::logic::{Logic, Term};
+use crate::spec::Spec;
+use crate::syntax::ast::{Expr, Name};
+use crate::viper::{CallSite, Step};
+use footprint::{Access, Footprint};
+use memory::Area;
+use pancake_lang::program::{FunctionId, Program};
+use pancake_lang::source::Span;
+use state::Escape;
+
+/// What is the same for every proof of a module.
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    program: &'a Program,
+    spec: &'a Spec,
+    layout: Layout,
+}
+
+/// What is being proved to terminate, with its measure on entry.
+struct Descent {
+    /// A ghost function or method, or else [`Encoder::function`].
+    member: Option<Name>,
+    measure: Vec<Term>,
+}
+
+/// Builds one proof.
+struct Encoder<'a, 'f> {
+    program: &'a Program,
+    spec: &'a Spec,
+    layout: Layout,
+    /// By function.
+    footprints: &'f [Footprint],
+    tables: Vec<Area>,
+    logic: Logic,
+    steps: Vec<Step<'a>>,
+
+    /// The module's state, then the variables of each function being run.
+    values: Vec<Term>,
+    /// Executions that have left the statement being run, and wait for where they rejoin.
+    escapes: Vec<Escape>,
+    /// Counts the points at which executions end or escape a call.
+    losses: usize,
+    calls: Vec<CallSite>,
+    accesses: Vec<Access>,
+    /// A loop or call that is not known to end.
+    may_diverge: Option<Span>,
+
+    /// The function that is being proved.
+    function: Option<FunctionId>,
+    descent: Option<Descent>,
+    /// It is trusted, and run only for its footprint.
+    trusting: bool,
+    /// Globals are being initialised, before anyone holds permissions.
+    initialising: bool,
+    /// The clauses of `main`'s precondition that had to be assumed.
+    assumed_at_start: Vec<&'a Expr>,
+    /// The proof's parameters, which every counterexample shows.
+    inputs: Vec<(Name, Term)>,
+    /// The variables read since the current obligation began.
+    seen: Vec<(Name, Term)>,
+    /// Counts the reads that `old` affected, and those of locals, which it does not.
+    old_reads: (usize, usize),
+    labels: usize,
+    work: usize,
+}
+
+impl<'a, 'f> Encoder<'a, 'f> {
+    fn new(
+        Context {
+            program,
+            spec,
+            layout,
+        }: Context<'a>,
+        footprints: &'f [Footprint],
+    ) -> Result<Self> {
+        let mut encoder = Self {
+            program,
+            spec,
+            layout,
+            footprints,
+            tables: Vec::new(),
+            logic: Logic::new(),
+            steps: Vec::new(),
+            values: Vec::new(),
+            escapes: Vec::new(),
+            losses: 0,
+            calls: Vec::new(),
+            accesses: Vec::new(),
+            may_diverge: None,
+            function: None,
+            descent: None,
+            trusting: false,
+            initialising: false,
+            assumed_at_start: Vec::new(),
+            inputs: Vec::new(),
+            seen: Vec::new(),
+            old_reads: (0, 0),
+            labels: 0,
+            work: 0,
+        };
+        for variable in &spec.variables {
+            for _ in variable.slots() {
+                let value = encoder.unknown_state(variable);
+                encoder.values.push(value);
+            }
+        }
+        encoder.lay_out_tables()?;
+        Ok(encoder)
+    }
+}

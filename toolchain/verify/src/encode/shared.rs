@@ -1,0 +1,262 @@
+//! Shared accesses: finding the region, checking the address, and calling the model.
+
+use super::Encoder;
+use super::footprint::Item;
+use super::scope::Scope;
+use crate::error::{Result, fail};
+use crate::logic::{Range, Sort, Term};
+use crate::syntax::ast::{Name, Region};
+use crate::viper::{Action, Origin};
+use pancake_lang::program::Width;
+use pancake_lang::source::Span;
+
+/// A declaration, set against one address.
+struct Candidate<'a> {
+    region: &'a Region,
+    /// The address is one of the region's.
+    inside: Term,
+    /// The address is computed from the region's base, which is not a constant.
+    shares_base: bool,
+    is_constant: bool,
+}
+
+impl<'a> Encoder<'a, '_> {
+    /// The first address, the address past the end, and the stride.
+    pub(super) fn extent(&mut self, region: &'a Region) -> Result<(Term, Term, i128)> {
+        let (scope, bytes, seen) = (
+            Scope::default(),
+            i128::from(region.width.bytes()),
+            self.seen.len(),
+        );
+        let low = self.integer(&region.low, &scope)?;
+        let high = match &region.high {
+            Some(high) => self.integer(high, &scope)?,
+            None => self.logic.offset(low, bytes),
+        };
+        let stride = region
+            .stride
+            .as_ref()
+            .map_or(Ok(bytes), |stride| self.constant(stride, "a stride"))?;
+        if stride < 1 {
+            return fail("type", region.name.span, "a stride must be positive");
+        }
+        self.seen.truncate(seen);
+        Ok((low, high, stride))
+    }
+
+    fn candidate(&mut self, region: &'a Region, address: Term) -> Result<Candidate<'a>> {
+        let (low, high, stride) = self.extent(region)?;
+        let logic = &mut self.logic;
+        let (offset, end) = (
+            logic.subtract(address, low),
+            logic.offset(address, region.width.bytes().into()),
+        );
+        let conditions = [
+            logic.less_equal(low, address),
+            logic.less_equal(end, high),
+            logic.is_multiple(offset, stride),
+        ];
+        let (base, remaining) = (logic.summands(low).1, logic.summands(offset).1);
+        let cancels = base
+            .iter()
+            .all(|(part, _)| remaining.iter().all(|(other, _)| other != part));
+        Ok(Candidate {
+            region,
+            inside: logic.all(conditions),
+            shares_base: cancels && !base.is_empty(),
+            is_constant: base.is_empty(),
+        })
+    }
+
+    /// A load if there is no `value`. Returns what was loaded or stored.
+    pub(super) fn shared_access(
+        &mut self,
+        address: Term,
+        width: Width,
+        value: Option<Term>,
+        used: Option<&Name>,
+        span: Span,
+    ) -> Result<Term> {
+        let mut candidates = Vec::new();
+        for region in &self.spec.regions {
+            let allows = if value.is_some() {
+                region.writable
+            } else {
+                region.readable
+            };
+            if allows && region.width == width && used.is_none_or(|name| *name == region.name.name)
+            {
+                candidates.push(self.candidate(region, address)?);
+            }
+        }
+        let is_sure =
+            |candidate: &Candidate| candidate.is_constant && candidate.inside == Term::TRUE;
+        // Regions on different bases are assumed to be disjoint. Those on one base are not.
+        let on_one_base =
+            if candidates.iter().any(|candidate| candidate.shares_base) && used.is_none() {
+                candidates.retain(|candidate| candidate.shares_base);
+                true
+            } else {
+                let any_sure = candidates.iter().any(is_sure);
+                candidates.retain(|candidate| candidate.is_constant || !any_sure);
+                false
+            };
+        self.seen.push(("address".into(), address));
+        self.prove_inside(&candidates, width, value.is_some(), used, span);
+        let aligned = self.logic.is_multiple(address, width.bytes().into());
+        self.check(aligned, "misaligned", span, || {
+            format!("this address might not be a multiple of {}", width.bytes())
+        });
+        candidates.retain(|candidate| candidate.inside != Term::FALSE);
+        self.prove_unambiguous(&candidates, on_one_base, span);
+
+        let mut regions: Vec<(&'a Name, Term)> = Vec::new();
+        for Candidate { region, inside, .. } in candidates {
+            match regions
+                .iter_mut()
+                .find(|(name, _)| **name == region.name.name)
+            {
+                Some((_, elsewhere)) => *elsewhere = self.logic.or(*elsewhere, inside),
+                None => regions.push((&region.name.name, inside)),
+            }
+        }
+        let word = value.unwrap_or_else(|| {
+            self.logic
+                .unknown("loaded", Sort::Int, Range::new(0, width.mask().into()))
+        });
+        self.values.push(word);
+        self.dispatch(&regions, address, width, value.is_some(), span)?;
+        if value.is_some() && self.is_based(address) {
+            self.store(address, width, &[word], span);
+        }
+        Ok(self.values.pop().unwrap_or(word))
+    }
+
+    fn prove_inside(
+        &mut self,
+        candidates: &[Candidate],
+        width: Width,
+        stores: bool,
+        used: Option<&Name>,
+        span: Span,
+    ) {
+        let inside = candidates.iter().fold(Term::FALSE, |any, candidate| {
+            self.logic.or(any, candidate.inside)
+        });
+        let access = format!(
+            "{}-bit {}",
+            8 * width.bytes(),
+            if stores { "store" } else { "load" }
+        );
+        let possible: Vec<&Candidate> = candidates
+            .iter()
+            .filter(|own| own.inside != Term::FALSE || candidates.len() == 1)
+            .collect();
+        let message = match (&possible[..], used) {
+            ([], Some(name)) if candidates.is_empty() => {
+                format!("region `{name}` allows no {access}")
+            }
+            (_, Some(name)) => format!("this address might lie outside region `{name}`"),
+            ([only], None) => format!(
+                "this address might lie outside region `{}`",
+                only.region.name.name
+            ),
+            ([], None) => format!("no shared region allows a {access} at this address"),
+            _ => format!("this address might lie outside every region that allows a {access}"),
+        };
+        let labels = possible
+            .iter()
+            .take(2)
+            .map(|own| (own.region.name.span, "a region that allows it"))
+            .collect();
+        let origin = Origin {
+            labels,
+            values: self.shown(&self.seen),
+            ..self.origin("region", span, message)
+        };
+        self.emit(Action::Assert(inside), origin);
+    }
+
+    fn prove_unambiguous(&mut self, candidates: &[Candidate<'a>], on_one_base: bool, span: Span) {
+        for (index, a) in candidates.iter().enumerate() {
+            for b in &candidates[..index] {
+                let (first, second) = (&b.region.name.name, &a.region.name.name);
+                if first != second && (on_one_base || self.share_a_base(a.region, b.region)) {
+                    let both = self.logic.and(a.inside, b.inside);
+                    let apart = self.logic.not(both);
+                    self.check(apart, "region", span, || {
+                        format!("this address might lie in both `{first}` and `{second}`: say which with `use`")
+                    });
+                }
+            }
+        }
+    }
+
+    fn share_a_base(&mut self, a: &'a Region, b: &'a Region) -> bool {
+        let [a, b] = [a, b].map(|region| {
+            self.extent(region)
+                .ok()
+                .map(|(low, ..)| self.logic.summands(low).1)
+        });
+        a == b
+    }
+
+    /// Calls the method of the region that holds the address. The last value is the word moved.
+    fn dispatch(
+        &mut self,
+        regions: &[(&'a Name, Term)],
+        address: Term,
+        width: Width,
+        stores: bool,
+        span: Span,
+    ) -> Result<()> {
+        let [(name, inside), others @ ..] = regions else {
+            return Ok(());
+        };
+        let inside = if others.is_empty() {
+            Term::TRUE
+        } else {
+            *inside
+        };
+        self.branch(inside, span, |encoder, inside| {
+            if !inside {
+                return encoder.dispatch(others, address, width, stores, span);
+            }
+            encoder.record(
+                Item::Region((*name).clone()),
+                stores.then_some(Range::ALL),
+                span,
+            );
+            let method = format!("{}_{name}", if stores { "store" } else { "load" });
+            let (Some(method), slot) = (
+                encoder.method_for(&method, false, span)?,
+                encoder.values.len() - 1,
+            ) else {
+                return Ok(());
+            };
+            if stores {
+                return encoder
+                    .call_event(
+                        method,
+                        &[address, encoder.values[slot]],
+                        0,
+                        span,
+                        &mut |_| (),
+                    )
+                    .map(drop);
+            }
+            let loaded = encoder.call_event(method, &[address], 1, span, &mut |_| ())?[0];
+            let fits = encoder.logic.below(loaded, i128::from(width.mask()) + 1);
+            let origin = encoder.origin("ill-defined", span, String::new());
+            encoder.emit(
+                Action::Believe(fits),
+                Origin {
+                    labels: vec![(method.name.span, "its result must fit the access")],
+                    ..origin
+                },
+            );
+            encoder.values[slot] = loaded;
+            Ok(())
+        })
+    }
+}

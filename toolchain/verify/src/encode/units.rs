@@ -1,0 +1,395 @@
+//! Turns a module into its proofs.
+
+use super::assertions::Duty;
+use super::calls::within;
+use super::definitions::definitions;
+use super::footprint::{Access, Footprint, Item};
+use super::members::bind_all;
+use super::scope::{Binding, Scope};
+use super::state::{Escape, Exit};
+use super::{Context, Descent, Encoder, Layout};
+use crate::error::Result;
+use crate::logic::{Range, Term};
+use crate::spec::{Role, Spec, covers};
+use crate::syntax::ast::{Expr, Ident, Member};
+use crate::viper::{Action, Definition, Subject, Unit, names};
+use pancake_lang::abi::Module;
+use pancake_lang::diagnostic::Diagnostic;
+use pancake_lang::program::{FunctionId, Program};
+use pancake_lang::source::Span;
+
+#[derive(Default)]
+pub struct Encoded<'a> {
+    pub definitions: Vec<Definition>,
+    pub units: Vec<Unit<'a>>,
+    /// By function.
+    pub terminates: Vec<bool>,
+    pub assumed_at_start: Vec<&'a Expr>,
+    /// Each with the function whose proof met it.
+    pub errors: Vec<(Option<FunctionId>, Diagnostic)>,
+}
+
+pub fn encode<'a>(program: &'a Program, spec: &'a Spec, module: &Module) -> Encoded<'a> {
+    let context = Context {
+        program,
+        spec,
+        layout: Layout::of(module),
+    };
+    let mut encoded = Encoded::default();
+    for definition in definitions(context) {
+        let definition = encoded.keep(None, definition);
+        encoded.definitions.extend(definition);
+    }
+    encoded.keep(None, check_declarations(context));
+    if !encoded.errors.is_empty() {
+        return encoded;
+    }
+    let footprints = encoded.add_functions(context);
+    encoded.terminates = footprints
+        .iter()
+        .map(|footprint| footprint.may_diverge.is_none())
+        .collect();
+    if needs_start_proof(context) {
+        let start = prove_start(context, &mut encoded.assumed_at_start);
+        let unit = encoded.keep(Some(program.main), start);
+        encoded.units.extend(unit);
+    }
+    encoded.add_specification(context);
+    encoded
+}
+
+/// Finds the errors of declarations that no proof happens to use.
+fn check_declarations(context: Context) -> Result<()> {
+    let (mut encoder, spec) = (Encoder::new(context, &[])?, context.spec);
+    for region in &spec.regions {
+        encoder.extent(region)?;
+    }
+    spec.model_predicates
+        .iter()
+        .chain(&spec.invariants)
+        .try_for_each(|fact| encoder.assertion(fact, &Scope::default()).map(drop))
+}
+
+/// `main`'s own proof does not show that its precondition holds when the module starts.
+fn needs_start_proof(Context { program, spec, .. }: Context) -> bool {
+    let main = spec.body(program.main);
+    main.is_called
+        || main.contract.trusted.is_some()
+        || !main.contract.requires.is_empty()
+        || !spec.model_predicates.is_empty()
+}
+
+fn prove_start<'a>(context: Context<'a>, assumed: &mut Vec<&'a Expr>) -> Result<Unit<'a>> {
+    let (main, mut encoder) = (context.program.main, Encoder::new(context, &[])?);
+    let name = Ident {
+        name: "main".into(),
+        span: context.program[main].span,
+    };
+    encoder.begin(name.span)?;
+    encoder.initialise()?;
+    encoder.own_everything();
+    encoder.prove_main_may_start()?;
+    assumed.append(&mut encoder.assumed_at_start);
+    Ok(encoder.finish("start", &name, Subject::Function(main)))
+}
+
+impl<'a> Encoded<'a> {
+    fn keep<T>(&mut self, function: Option<FunctionId>, result: Result<T>) -> Option<T> {
+        result
+            .map_err(|error| self.errors.push((function, *error)))
+            .ok()
+    }
+
+    fn add_functions(&mut self, context: Context<'a>) -> Vec<Footprint> {
+        let spec = context.spec;
+        let mut footprints = vec![Footprint::default(); spec.bodies.len()];
+        let mut done = vec![false; spec.bodies.len()];
+        // A cycle is proved when its last member is reached, by which time all its callees are.
+        let order = spec.bottom_up();
+        for &id in order
+            .iter()
+            .filter(|&&id| spec.body(id).role == Role::Alone)
+        {
+            done[id.0 as usize] = true;
+            let cycle = &spec.body(id).cycle;
+            if cycle.iter().all(|member| done[member.0 as usize]) {
+                let members: Vec<FunctionId> = if cycle.is_empty() {
+                    vec![id]
+                } else {
+                    cycle.iter().copied().collect()
+                };
+                self.add_cycle(context, &members, &mut footprints);
+            }
+        }
+        footprints
+    }
+
+    /// Encodes functions that call each other, until their footprints stop growing.
+    fn add_cycle(
+        &mut self,
+        context: Context<'a>,
+        members: &[FunctionId],
+        footprints: &mut [Footprint],
+    ) {
+        let (units, errors) = (self.units.len(), self.errors.len());
+        loop {
+            let mut grew = false;
+            for &id in members {
+                let proof = Encoder::new(context, footprints)
+                    .and_then(|encoder| encoder.prove_function(id));
+                let Some((unit, footprint)) = self.keep(Some(id), proof) else {
+                    continue;
+                };
+                self.units.extend(unit);
+                let known = &mut footprints[id.0 as usize];
+                if context.spec.body(id).cycle.is_empty() {
+                    *known = footprint;
+                } else {
+                    let before = known.clone();
+                    known.widen(footprint);
+                    grew |= *known != before;
+                }
+            }
+            if !grew {
+                return;
+            }
+            self.units.truncate(units);
+            self.errors.truncate(errors);
+        }
+    }
+
+    fn add_specification(&mut self, context: Context<'a>) {
+        let spec = context.spec;
+        let mut add = |prefix: &str,
+                       name: &Ident,
+                       prove: &dyn Fn(&mut Encoder<'a, '_>) -> Result<()>,
+                       is_needed: bool| {
+            let unit = Encoder::new(context, &[]).and_then(|mut encoder| {
+                encoder.begin(name.span)?;
+                prove(&mut encoder)?;
+                Ok(encoder.finish(prefix, name, Subject::Specification))
+            });
+            let unit = self.keep(None, unit).filter(|_| is_needed);
+            self.units.extend(unit);
+        };
+        for (name, method) in &spec.methods {
+            // The rest are translated too, for the errors of branches that no call reaches.
+            let is_needed = match method.body {
+                Some(_) => !spec.runs_in_place(method),
+                None => {
+                    spec.involves_permissions(name)
+                        || spec.uses_permissions && !method.contract.ensures.is_empty()
+                }
+            };
+            if !spec.runs_in_place(method) || spec.is_event(name, context.program) {
+                add(
+                    "lemma",
+                    &method.name,
+                    &|encoder| encoder.prove_method(method),
+                    is_needed,
+                );
+            }
+        }
+        for function in spec
+            .functions
+            .values()
+            .filter(|own| own.body.is_none() && !own.contract.ensures.is_empty())
+        {
+            add(
+                "consistent",
+                &function.name,
+                &|encoder| encoder.apply_to_unknowns(function),
+                true,
+            );
+        }
+    }
+}
+
+impl<'a> Encoder<'a, '_> {
+    /// Starts a proof, which fails if the axioms alone are contradictory.
+    fn begin(&mut self, span: Span) -> Result<()> {
+        for axiom in &self.spec.axioms {
+            for conjunct in self.conjuncts(axiom, &Scope::stateless("an axiom"))? {
+                self.logic.learn(conjunct.whole);
+            }
+        }
+        let origin = self.origin("axioms", span, String::new());
+        self.steps.push(crate::viper::Step {
+            path: self.logic.path(),
+            action: Action::Believe(Term::TRUE),
+            origin: origin.into(),
+        });
+        Ok(())
+    }
+
+    fn finish(self, prefix: &str, name: &Ident, subject: Subject) -> Unit<'a> {
+        let viper_name = names::prefixed(prefix, &name.name);
+        Unit {
+            viper_name,
+            name: name.name.clone(),
+            subject,
+            logic: self.logic,
+            steps: self.steps,
+        }
+    }
+
+    fn apply_to_unknowns(&mut self, function: &'a Member<Expr>) -> Result<()> {
+        let arguments = self.unknown_arguments(&function.parameters)?;
+        let scope = bind_all(&function.parameters, &arguments, Scope::default());
+        self.suppose_all(
+            &within(&function.contract.requires, &scope),
+            Action::Believe,
+        )?;
+        let result = self.unknown_value("result", &self.spec.resolve(&function.results[0].ty)?);
+        self.suppose_all(
+            &within(
+                &function.contract.ensures,
+                &scope.with("result".into(), result),
+            ),
+            Action::Believe,
+        )
+    }
+
+    /// A trusted function has a footprint but no proof.
+    fn prove_function(mut self, id: FunctionId) -> Result<(Option<Unit<'a>>, Footprint)> {
+        let (function, body) = (&self.program[id], self.spec.body(id));
+        (self.function, self.trusting) = (Some(id), body.contract.trusted.is_some());
+        self.begin(function.span)?;
+        let parameters = function.parameters().iter();
+        let arguments: Vec<Term> = parameters
+            .flat_map(|own| self.unknown_words(&own.name, own.shape.words()))
+            .collect();
+        let mut entry = self.bind_parameters(id, &arguments);
+        self.enter(id, &entry)?;
+        entry.old = Some(self.snapshot(function.span));
+        self.run_body(id, &arguments, &entry)?;
+        let mut footprint = Footprint::of(&self.accesses);
+        for escape in std::mem::take(&mut self.escapes) {
+            self.prove_throw_is_allowed(id, escape, &entry, &mut footprint)?;
+        }
+        footprint.may_diverge = self.may_diverge;
+        if self.trusting {
+            self.add_declared_effects(id, &mut footprint);
+            return Ok((None, footprint));
+        }
+        if let (Some(measure), Some(place)) = (&body.contract.measure, self.may_diverge) {
+            let error = Diagnostic::error(
+                "termination",
+                format!("`{}` might not terminate", function.name),
+            );
+            let error = error
+                .label(place, "this has no `decreases`")
+                .label(measure.span, "termination is promised here");
+            return Err(error.into());
+        }
+        let name = Ident {
+            name: function.name.as_str().into(),
+            span: function.span,
+        };
+        Ok((
+            Some(self.finish("function", &name, Subject::Function(id))),
+            footprint,
+        ))
+    }
+
+    fn enter(&mut self, id: FunctionId, parameters: &Scope) -> Result<()> {
+        let (function, body) = (&self.program[id], self.spec.body(id));
+        self.seen.clear();
+        for parameter in function.parameters() {
+            if let Some(Binding::Value(value)) = parameters.lookup(&parameter.name) {
+                self.see(&parameter.name.as_str().into(), value);
+            }
+        }
+        self.inputs = std::mem::take(&mut self.seen);
+        if id == self.program.main && !body.is_called {
+            self.initialise()?;
+            if !needs_start_proof(Context {
+                program: self.program,
+                spec: self.spec,
+                layout: self.layout,
+            }) {
+                self.own_everything();
+            }
+        }
+        self.suppose_all(&self.precondition(id, parameters), Action::Believe)?;
+        let message = format!(
+            "no caller of `{}` can see to this, and the module invariant might not imply it",
+            function.name
+        );
+        self.prove_all(
+            &within(&body.private_requires, parameters),
+            &Duty::new("precondition", message),
+        )?;
+        if let Some(measure) = &body.contract.measure {
+            self.descent = Some(Descent {
+                member: None,
+                measure: self.measure(measure, parameters)?,
+            });
+        }
+        Ok(())
+    }
+
+    fn prove_throw_is_allowed(
+        &mut self,
+        id: FunctionId,
+        escape: Escape,
+        entry: &Scope,
+        footprint: &mut Footprint,
+    ) -> Result<()> {
+        let Escape {
+            exit: Exit::Throw(exception),
+            state,
+            words,
+            span,
+        } = escape
+        else {
+            return Ok(());
+        };
+        self.restore(state);
+        self.seen.clear();
+        let (function, name) = (&self.program[id].name, &self.program[exception].name);
+        if !self.spec.body(id).may_throw.contains(&exception) {
+            self.check(Term::FALSE, "uncaught-exception", span, || {
+                format!("exception `{name}` might leave `{function}`")
+            });
+            return Ok(());
+        }
+        footprint.throws.insert(exception);
+        let duty = Duty::new(
+            "postcondition",
+            format!("what `{function}` promises on throwing `{name}` might not hold"),
+        );
+        self.prove_all(
+            &self.on_throw(id, exception, entry, &words),
+            &duty.because(span, "thrown here"),
+        )
+    }
+
+    /// A trusted function may do what its clauses say, whatever its body does.
+    fn add_declared_effects(&self, id: FunctionId, footprint: &mut Footprint) {
+        let (body, span) = (self.spec.body(id), self.program[id].span);
+        let patterns = || {
+            body.contract
+                .frames
+                .iter()
+                .filter(|frame| !frame.includes_reads)
+                .flat_map(|frame| &frame.names)
+        };
+        for (index, variable) in self.spec.variables.iter().enumerate() {
+            let item = Item::Variable(index);
+            if footprint.writes.contains_key(&item)
+                || patterns().any(|pattern| covers(&pattern.name, &variable.name.name))
+            {
+                footprint.add(&[Access {
+                    item,
+                    written: Some(Range::ALL),
+                    span,
+                }]);
+            }
+        }
+        if !body.contract.throws.is_empty() {
+            footprint.throws.extend(&body.may_throw);
+        }
+        footprint.may_diverge = body.contract.measure.is_none().then_some(span);
+    }
+}

@@ -1,0 +1,221 @@
+//! Bit operations in integer arithmetic. Integers are in two's complement of unbounded width.
+
+use super::range::{Range, WORD_LIMIT};
+use super::term::{Logic, Node, Op, Sort, Term, Traits};
+
+/// How far [`Logic::possible_bits`] looks into a term, which may be a large graph.
+const LOOK_DEPTH: u32 = 4;
+
+impl Logic {
+    /// The bits that may be set, if `term` is known to be a word.
+    fn possible_bits(&self, term: Term, depth: u32) -> Option<u64> {
+        let range = self.range(term);
+        if !range.within(Range::WORD) {
+            return None;
+        }
+        if let Some(value) = range.single() {
+            return Some(value as u64);
+        }
+        let up_to_highest = u64::MAX.unbounded_shr((range.high as u64).leading_zeros());
+        let inner = |term: Term| self.possible_bits(term, depth.checked_sub(1)?);
+        let structural = match self.node(term) {
+            Node::Apply(Op::IfThenElse, parts) => {
+                inner(parts[1]).zip(inner(parts[2])).map(|(a, b)| a | b)
+            }
+            Node::Sum(constant, parts) => {
+                let disjoint =
+                    parts
+                        .iter()
+                        .try_fold(u64::try_from(*constant).ok(), |all, &(part, factor)| {
+                            let factor = u64::try_from(factor)
+                                .ok()
+                                .filter(|factor| factor.is_power_of_two())?;
+                            let (all, bits) = (all?, inner(part)?.checked_mul(factor)?);
+                            (all & bits == 0).then_some(Some(all | bits))
+                        });
+                let zeros = parts
+                    .iter()
+                    .map(|part| part.1)
+                    .chain([*constant])
+                    .map(i128::trailing_zeros);
+                disjoint
+                    .flatten()
+                    .or(Some(u64::MAX.unbounded_shl(zeros.min().unwrap_or(0))))
+            }
+            _ => None,
+        };
+        Some(up_to_highest & structural.unwrap_or(u64::MAX))
+    }
+
+    /// `term & mask`: a division and a remainder for each run of ones.
+    pub fn mask(&mut self, term: Term, mask: u64) -> Term {
+        if let Some(value) = self.constant(term) {
+            return self.int(value & i128::from(mask));
+        }
+        if let Some((condition, then, otherwise)) = self.choice_of_constants(term) {
+            let [then, otherwise] = [then, otherwise].map(|arm| self.int(arm & i128::from(mask)));
+            return self.choose(condition, then, otherwise);
+        }
+        let possible = self.possible_bits(term, LOOK_DEPTH);
+        let masked = match possible {
+            Some(bits) if bits & mask == 0 => self.int(0),
+            // Clearing a few bits is simpler than keeping many.
+            Some(bits) if bits & !mask == 0 || mask >> 63 == 1 => {
+                let cleared = self.runs(term, bits & !mask);
+                self.subtract(term, cleared)
+            }
+            _ => self.runs(term, mask),
+        };
+        self.learn_range(
+            masked,
+            Range::new(0, (mask & possible.unwrap_or(u64::MAX)).into()),
+        );
+        masked
+    }
+
+    fn runs(&mut self, term: Term, mut mask: u64) -> Term {
+        let mut sum = self.int(0);
+        while mask != 0 {
+            let start = mask.trailing_zeros();
+            let length = (mask >> start).trailing_ones();
+            let field = self.bit_field(term, start, length);
+            let placed = self.scale(field, 1 << start);
+            sum = self.add(sum, placed);
+            mask &= u64::MAX.unbounded_shl(start + length);
+        }
+        sum
+    }
+
+    /// The `length` bits from bit `start` up.
+    pub fn bit_field(&mut self, term: Term, start: u32, length: u32) -> Term {
+        let shifted = self.divide_by(term, 1 << start);
+        self.modulo_by(shifted, 1 << length)
+    }
+
+    pub fn bit_and(&mut self, a: Term, b: Term) -> Term {
+        for (term, other) in [(a, b), (b, a)] {
+            if let Some(mask) = self
+                .constant(other)
+                .and_then(|mask| u64::try_from(mask).ok())
+            {
+                return self.mask(term, mask);
+            }
+        }
+        for (term, other) in [(a, b), (b, a)] {
+            if let Some((condition, then, otherwise)) = self.choice_of_constants(other) {
+                let [then, otherwise] = [then, otherwise].map(|arm| {
+                    let arm = self.int(arm);
+                    self.bit_and(term, arm)
+                });
+                return self.choose(condition, then, otherwise);
+            }
+        }
+        let bits = [a, b].map(|term| self.possible_bits(term, LOOK_DEPTH));
+        match bits {
+            _ if a == b => return a,
+            [Some(a), Some(b)] if a & b == 0 => return self.int(0),
+            _ => {}
+        }
+        // The axioms are about a mask on the right.
+        let operands = if self.summands(a).0 == -1 && self.summands(b).0 != -1 {
+            [b, a]
+        } else {
+            [a, b]
+        };
+        let node = Node::Apply(Op::BitAnd, operands.into());
+        let mut both = self.intern(node, Sort::Int, Traits::INEXACT, Range::ALL);
+        for operand in operands {
+            if let range @ Range { low: 0.., .. } = self.range(operand) {
+                self.learn_range(both, Range::new(0, range.high));
+            }
+        }
+        // `(high << n) | low` needs no more than a bound on `low`.
+        for (shifted, other) in [(bits[0], b), (bits[1], a)] {
+            if let Some(zeros @ 1..64) = shifted.map(u64::trailing_zeros) {
+                let (fits, zero) = (self.below(other, 1 << zeros), self.int(0));
+                both = self.choose(fits, zero, both);
+            }
+        }
+        both
+    }
+
+    /// `a | b` where shared bits count once, `a ^ b` where they do not count.
+    fn combine(&mut self, a: Term, b: Term, shared_bits_lost: i128) -> Term {
+        let (sum, both) = (self.add(a, b), self.bit_and(a, b));
+        let lost = self.scale(both, shared_bits_lost);
+        let result = self.subtract(sum, lost);
+        if let (Some(a), Some(b)) = (
+            self.possible_bits(a, LOOK_DEPTH),
+            self.possible_bits(b, LOOK_DEPTH),
+        ) && !self.has(result, Traits::INEXACT)
+        {
+            self.learn_range(result, Range::new(0, (a | b).into()));
+        }
+        result
+    }
+
+    pub fn bit_or(&mut self, a: Term, b: Term) -> Term {
+        self.combine(a, b, 1)
+    }
+
+    pub fn bit_xor(&mut self, a: Term, b: Term) -> Term {
+        self.combine(a, b, 2)
+    }
+
+    /// Applies `step` for each bit of an amount below 64, as a barrel shifter does.
+    fn barrel(&mut self, term: Term, amount: Term, step: fn(&mut Self, Term, u32) -> Term) -> Term {
+        if let Some(amount @ 0..64) = self.constant(amount) {
+            return step(self, term, amount as u32);
+        }
+        (0..6).fold(term, |term, bit| {
+            let digit = self.bit_field(amount, bit, 1);
+            let (is_set, moved) = (self.is_nonzero(digit), step(self, term, 1 << bit));
+            self.choose(is_set, moved, term)
+        })
+    }
+
+    /// `term * 2^amount`, with no bits lost.
+    pub fn shift_up(&mut self, term: Term, amount: Term) -> Term {
+        self.barrel(term, amount, |logic, term, by| logic.scale(term, 1 << by))
+    }
+
+    /// `term / 2^amount`.
+    pub fn shift_down(&mut self, term: Term, amount: Term) -> Term {
+        self.barrel(term, amount, |logic, term, by| {
+            logic.divide_by(term, 1 << by)
+        })
+    }
+
+    pub fn shift_left(&mut self, word: Term, amount: Term) -> Term {
+        if let Some(by @ 0..64) = self.constant(amount) {
+            let kept = self.modulo_by(word, WORD_LIMIT >> by);
+            return self.scale(kept, 1 << by);
+        }
+        let exact = self.shift_up(word, amount);
+        self.modulo_by(exact, WORD_LIMIT)
+    }
+
+    pub fn shift_right_arithmetic(&mut self, word: Term, amount: Term) -> Term {
+        let signed = self.signed(word);
+        let shifted = self.shift_down(signed, amount);
+        self.wrap(shifted)
+    }
+
+    pub fn rotate_right(&mut self, word: Term, amount: Term) -> Term {
+        self.barrel(word, amount, |logic, word, by| {
+            let (high, low) = (
+                logic.divide_by(word, 1 << by),
+                logic.modulo_by(word, 1 << by),
+            );
+            let wrapped = logic.scale(low, WORD_LIMIT >> by);
+            logic.add(high, wrapped)
+        })
+    }
+
+    pub fn is_power_of_two(&mut self, term: Term) -> Term {
+        match self.constant(term) {
+            Some(value) => Self::boolean(u64::try_from(value).is_ok_and(u64::is_power_of_two)),
+            None => self.call("is_power_of_two", &[term], Sort::Bool, Traits::NONE),
+        }
+    }
+}

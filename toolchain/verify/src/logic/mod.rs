@@ -1,0 +1,15 @@
+//! Terms over mathematical integers, simplified as they are built.
+//!
+//! A constructor may use what is known on the current path, so its result equals the plain term
+//! only on that path and those that continue it.
+
+mod arithmetic;
+mod bits;
+mod boolean;
+mod paths;
+mod range;
+mod term;
+
+pub use paths::Path;
+pub use range::{Range, WORD_LIMIT};
+pub use term::{Logic, Node, Op, Sort, Term, Traits};

@@ -1,0 +1,342 @@
+//! The store of terms. Equal terms are one term.
+
+use super::paths::Paths;
+use super::range::Range;
+use crate::syntax::ast::Name;
+use std::collections::HashMap;
+use std::fmt;
+use std::ops::BitOr;
+use std::rc::Rc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Term(u32);
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Sort {
+    Int,
+    Bool,
+    Perm,
+    Ref,
+    /// A value that maps every integer to an integer.
+    Array,
+    /// `IArray`: cells that need permissions.
+    Cells,
+    /// `Seq`, `Set`, `Multiset` or `Map`.
+    Collection(Name, Rc<[Sort]>),
+    Domain(Name, Rc<[Sort]>),
+    /// A domain's type parameter.
+    Parameter(Name),
+}
+
+impl Sort {
+    pub fn collection(kind: &str, elements: impl Into<Rc<[Sort]>>) -> Self {
+        Sort::Collection(kind.into(), elements.into())
+    }
+}
+
+impl fmt::Display for Sort {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Sort::Cells => f.write_str("IArray"),
+            Sort::Parameter(name) => f.write_str(name),
+            Sort::Domain(name, arguments) if arguments.is_empty() => f.write_str(name),
+            Sort::Collection(name, arguments) | Sort::Domain(name, arguments) => {
+                let arguments: Vec<String> = arguments.iter().map(Sort::to_string).collect();
+                write!(f, "{name}[{}]", arguments.join(", "))
+            }
+            _ => write!(f, "{self:?}"),
+        }
+    }
+}
+
+/// Properties that a term inherits from its parts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Traits(u8);
+
+impl Traits {
+    pub const NONE: Traits = Traits(0);
+    /// Viper checks that it is well defined, so it must stay under its conditions.
+    pub const PARTIAL: Traits = Traits(1);
+    /// It reads Viper's heap, so its value depends on where it stands.
+    pub const HEAP: Traits = Traits(2);
+    /// It holds permissions.
+    pub const RESOURCE: Traits = Traits(4);
+    /// It reads the module's own globals or local memory through Viper's heap.
+    pub const OWNED: Traits = Traits(8);
+    /// Using it brings in facts that nobody proved.
+    pub const ASSUMED: Traits = Traits(16);
+    pub const QUANTIFIED: Traits = Traits(32);
+    /// It has a bit operation on two unknowns, which is not described exactly.
+    pub const INEXACT: Traits = Traits(64);
+
+    pub fn any(self, of: Traits) -> bool {
+        self.0 & of.0 != 0
+    }
+}
+
+impl BitOr for Traits {
+    type Output = Traits;
+    fn bitor(self, other: Traits) -> Traits {
+        Traits(self.0 | other.0)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    Multiply,
+    Divide,
+    Modulo,
+    BitAnd,
+    Equal,
+    Less,
+    LessEqual,
+    Not,
+    And,
+    Or,
+    Implies,
+    IfThenElse,
+    Get,
+    Put,
+    /// Viper text, with a `#` for each operand.
+    Viper(Name),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    Int(i128),
+    Bool(bool),
+    /// An unknown, with a number that makes it distinct and a name for those who read Viper.
+    Unknown(u32, Name),
+    /// A quantified variable, numbered by how many others are bound around it.
+    Bound(u32, Sort),
+    /// A constant plus multiples of terms that are not sums, in rising order.
+    Sum(i128, Rc<[(Term, i128)]>),
+    Apply(Op, Rc<[Term]>),
+    Quantifier {
+        universal: bool,
+        variables: Rc<[Term]>,
+        triggers: Rc<[Vec<Term>]>,
+        body: Term,
+    },
+}
+
+impl Node {
+    pub fn operands(&self) -> Vec<Term> {
+        match self {
+            Node::Sum(_, parts) => parts.iter().map(|&(part, _)| part).collect(),
+            Node::Apply(_, operands) => operands.to_vec(),
+            Node::Quantifier { triggers, body, .. } => {
+                triggers.iter().flatten().chain([body]).copied().collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+}
+
+struct Entry {
+    node: Node,
+    sort: Sort,
+    traits: Traits,
+    /// A bit for each quantified variable that is free in the term.
+    free: u64,
+    /// Holds on every path. For an unknown array, it bounds the elements.
+    range: Range,
+}
+
+pub struct Logic {
+    entries: Vec<Entry>,
+    interned: HashMap<Node, Term>,
+    pub(super) paths: Paths,
+}
+
+impl Term {
+    pub const FALSE: Term = Term(0);
+    pub const TRUE: Term = Term(1);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl Logic {
+    /// How many variables may be bound around a term.
+    pub const MAX_BOUND: u32 = u64::BITS;
+
+    pub fn new() -> Self {
+        let mut logic = Self {
+            entries: Vec::new(),
+            interned: HashMap::new(),
+            paths: Paths::new(),
+        };
+        for value in [false, true] {
+            logic.intern(Node::Bool(value), Sort::Bool, Traits::NONE, Range::ALL);
+        }
+        logic
+    }
+
+    pub(super) fn intern(
+        &mut self,
+        node: Node,
+        sort: Sort,
+        mut traits: Traits,
+        range: Range,
+    ) -> Term {
+        if let Some(&term) = self.interned.get(&node) {
+            return term;
+        }
+        let mut free = 0;
+        for operand in node.operands() {
+            traits = traits | self.traits(operand);
+            free |= self.entry(operand).free;
+        }
+        match &node {
+            Node::Bound(depth, _) => free = 1 << depth,
+            Node::Quantifier { variables, .. } => {
+                free = variables
+                    .iter()
+                    .fold(free, |free, &bound| free & !self.entry(bound).free);
+            }
+            _ => {}
+        }
+        let term = Term(self.entries.len() as u32);
+        self.interned.insert(node.clone(), term);
+        self.entries.push(Entry {
+            node,
+            sort,
+            traits,
+            free,
+            range,
+        });
+        term
+    }
+
+    fn entry(&self, term: Term) -> &Entry {
+        &self.entries[term.index()]
+    }
+
+    pub fn term_count(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn node(&self, term: Term) -> &Node {
+        &self.entry(term).node
+    }
+
+    pub fn sort(&self, term: Term) -> &Sort {
+        &self.entry(term).sort
+    }
+
+    pub fn traits(&self, term: Term) -> Traits {
+        self.entry(term).traits
+    }
+
+    pub fn has(&self, term: Term, traits: Traits) -> bool {
+        self.traits(term).any(traits)
+    }
+
+    /// The bounds that hold on every path.
+    pub fn fixed_range(&self, term: Term) -> Range {
+        self.entry(term).range
+    }
+
+    /// No quantified variable is free in it.
+    pub fn is_closed(&self, term: Term) -> bool {
+        self.entry(term).free == 0
+    }
+
+    pub fn mentions_bound(&self, term: Term, variable: Term) -> bool {
+        self.entry(term).free & self.entry(variable).free != 0
+    }
+
+    /// It means the same wherever it stands, and needs no check.
+    pub fn is_movable(&self, term: Term) -> bool {
+        self.is_closed(term) && !self.has(term, Traits::PARTIAL | Traits::HEAP | Traits::RESOURCE)
+    }
+
+    /// The operands, if `term` applies `op`.
+    pub fn operands_of<const N: usize>(&self, op: Op, term: Term) -> Option<[Term; N]> {
+        match self.node(term) {
+            Node::Apply(own, operands) if *own == op => operands[..].try_into().ok(),
+            _ => None,
+        }
+    }
+
+    pub fn int(&mut self, value: i128) -> Term {
+        self.intern(
+            Node::Int(value),
+            Sort::Int,
+            Traits::NONE,
+            Range::exactly(value),
+        )
+    }
+
+    pub fn boolean(value: bool) -> Term {
+        if value { Term::TRUE } else { Term::FALSE }
+    }
+
+    pub fn unknown(&mut self, name: &str, sort: Sort, range: Range) -> Term {
+        let node = Node::Unknown(self.entries.len() as u32, name.into());
+        self.intern(node, sort, Traits::NONE, range)
+    }
+
+    pub fn bound(&mut self, depth: u32, sort: Sort) -> Term {
+        self.intern(
+            Node::Bound(depth, sort.clone()),
+            sort,
+            Traits::NONE,
+            Range::ALL,
+        )
+    }
+
+    pub(super) fn apply(&mut self, op: Op, operands: &[Term], sort: Sort, range: Range) -> Term {
+        self.intern(Node::Apply(op, operands.into()), sort, Traits::NONE, range)
+    }
+
+    /// Viper syntax that is not simplified.
+    pub fn viper(&mut self, pattern: &str, operands: &[Term], sort: Sort, traits: Traits) -> Term {
+        let node = Node::Apply(Op::Viper(pattern.into()), operands.into());
+        self.intern(node, sort, traits, Range::ALL)
+    }
+
+    /// `unfolding predicate in body`, which needs the predicate but does not hold it.
+    pub fn unfolding(&mut self, predicate: Term, body: Term) -> Term {
+        let term = self.viper(
+            "(unfolding # in #)",
+            &[predicate, body],
+            self.sort(body).clone(),
+            Traits::HEAP,
+        );
+        self.entries[term.index()].traits.0 &= !Traits::RESOURCE.0;
+        term
+    }
+
+    /// An application of a Viper function or predicate.
+    pub fn call(&mut self, name: &str, operands: &[Term], sort: Sort, traits: Traits) -> Term {
+        let pattern = format!("{name}({})", vec!["#"; operands.len()].join(", "));
+        self.viper(&pattern, operands, sort, traits)
+    }
+
+    /// A constant of the prelude, whose axioms give it this range.
+    pub fn symbol(&mut self, name: &str, range: Range) -> Term {
+        let node = Node::Apply(Op::Viper(format!("{name}()").into()), [].into());
+        self.intern(node, Sort::Int, Traits::NONE, range)
+    }
+
+    pub fn get(&mut self, mut array: Term, index: Term) -> Term {
+        // Under a quantifier the read is left alone, since it may be the trigger.
+        while self.is_closed(index)
+            && let Some([before, written, value]) = self.operands_of(Op::Put, array)
+        {
+            match self.equal(index, written) {
+                Term::TRUE => return value,
+                Term::FALSE => array = before,
+                _ => break,
+            }
+        }
+        self.apply(Op::Get, &[array, index], Sort::Int, Range::ALL)
+    }
+
+    pub fn put(&mut self, array: Term, index: Term, value: Term) -> Term {
+        self.apply(Op::Put, &[array, index, value], Sort::Array, Range::ALL)
+    }
+}

@@ -1,0 +1,171 @@
+//! One run of Silicon over several methods, with its failures traced back to their steps.
+
+use crate::Options;
+use crate::silicon::{Event, Failure, Job, Tools};
+use crate::viper::{Library, MethodText, Tag};
+use std::collections::{BTreeSet, HashMap};
+use std::ops::ControlFlow;
+
+/// What Silicon said of a method: nothing if it is proved.
+pub type Failures = Vec<(Option<Tag>, Failure)>;
+
+/// A method by its Viper name.
+pub type Method<'t> = (&'t str, &'t MethodText);
+
+#[derive(Default)]
+pub struct Outcome {
+    /// By method. `None` is no answer.
+    pub methods: Vec<Option<Failures>>,
+    /// Definitions that are not well formed, by index. No method's proof counts if there is one.
+    pub definitions: Vec<(usize, Failure)>,
+    /// Silicon confirmed every definition that it checks.
+    pub definitions_hold: bool,
+    /// Why there might be methods with no answer.
+    pub problem: Option<String>,
+}
+
+pub struct Batch<'b> {
+    pub library: &'b Library,
+    pub definitions: BTreeSet<usize>,
+    pub methods: Vec<Method<'b>>,
+    pub counterexamples: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Owner {
+    Definition(usize),
+    Method(usize),
+}
+
+impl Batch<'_> {
+    pub fn program(&self) -> String {
+        let definitions = self
+            .definitions
+            .iter()
+            .map(|&index| &*self.library.definitions[index].text);
+        definitions
+            .chain(self.methods.iter().map(|(_, method)| &*method.text))
+            .collect()
+    }
+
+    /// Each part with its first line, from 1.
+    fn layout(&self) -> Vec<(usize, Owner)> {
+        let definitions = self.definitions.iter().map(|&index| {
+            (
+                &self.library.definitions[index].text,
+                Owner::Definition(index),
+            )
+        });
+        let methods = self
+            .methods
+            .iter()
+            .enumerate()
+            .map(|(index, (_, method))| (&method.text, Owner::Method(index)));
+        let mut line = 1;
+        let place = |(text, owner): (&String, Owner)| {
+            let first = line;
+            line += text.matches('\n').count();
+            (first, owner)
+        };
+        definitions.chain(methods).map(place).collect()
+    }
+
+    /// Tokens for the solvers beyond the first. They are returned when dropped.
+    fn acquire(&self, options: &Options) -> (usize, Vec<jobserver::Acquired>) {
+        let wanted = options.jobs.min(self.methods.len()).max(1);
+        let Some(client) = &options.jobserver else {
+            return (wanted, Vec::new());
+        };
+        let tokens: Vec<_> = (1..wanted)
+            .map_while(|_| client.try_acquire().ok().flatten())
+            .collect();
+        (1 + tokens.len(), tokens)
+    }
+
+    /// `answered` hears of each method, and may end the run.
+    pub fn run(
+        &self,
+        tools: &Tools,
+        options: &Options,
+        answered: &mut dyn FnMut(usize, &Failures) -> ControlFlow<()>,
+    ) -> Outcome {
+        let layout = self.layout();
+        let locate = |failure: &Failure| {
+            let line = failure.line?;
+            let (first, owner) =
+                layout[..layout.partition_point(|(first, _)| *first <= line)].last()?;
+            Some((*owner, line - first))
+        };
+        let tagged = |method: usize, failure: Failure| match locate(&failure) {
+            Some((Owner::Method(own), line)) if own == method => (
+                self.methods[method].1.tags.get(line).copied().flatten(),
+                failure,
+            ),
+            _ => (None, failure),
+        };
+        let checked = self
+            .definitions
+            .iter()
+            .map(|&index| (index, &self.library.definitions[index]))
+            .filter(|(_, own)| own.is_checked);
+        let mut unconfirmed: HashMap<&str, usize> = checked
+            .map(|(index, own)| (&*own.provides[0], index))
+            .collect();
+        let mut outcome = Outcome {
+            methods: vec![None; self.methods.len()],
+            ..Outcome::default()
+        };
+        let mut observe = |event: Event| {
+            match event {
+                Event::Member { name, failures } => {
+                    if let Some(method) = self.methods.iter().position(|(own, _)| *own == name) {
+                        let failures = failures
+                            .into_iter()
+                            .map(|failure| tagged(method, failure))
+                            .collect();
+                        return answered(method, outcome.methods[method].insert(failures));
+                    }
+                    if let Some(index) = unconfirmed.remove(&*name) {
+                        outcome
+                            .definitions
+                            .extend(failures.into_iter().take(1).map(|failure| (index, failure)));
+                    }
+                }
+                // The summary repeats the members' failures, and adds those of the program's text.
+                Event::End(failures) => {
+                    for failure in failures {
+                        match locate(&failure) {
+                            Some((Owner::Method(method), _)) => {
+                                let known = outcome.methods[method].get_or_insert_default();
+                                if known.is_empty() {
+                                    known.push(tagged(method, failure));
+                                }
+                            }
+                            Some((Owner::Definition(index), _))
+                                if outcome.definitions.iter().any(|(own, _)| *own == index) => {}
+                            Some((Owner::Definition(index), _)) => {
+                                outcome.definitions.push((index, failure))
+                            }
+                            None => outcome.problem = Some(failure.text),
+                        }
+                    }
+                }
+            }
+            ControlFlow::Continue(())
+        };
+        let (solvers, _tokens) = self.acquire(options);
+        let program = self.program();
+        let (resource_limit, timeout) = (options.resource_limit, options.timeout);
+        let job = Job {
+            program: &program,
+            solvers,
+            resource_limit,
+            counterexamples: self.counterexamples,
+            timeout,
+        };
+        let result = job.run(tools, options.session.as_ref(), &mut observe);
+        outcome.problem = outcome.problem.or(result.err());
+        outcome.definitions_hold = unconfirmed.is_empty() && outcome.definitions.is_empty();
+        outcome
+    }
+}

@@ -1,0 +1,406 @@
+//! Discharges a module's proofs: from the cache, or with as few runs of Silicon as possible.
+//!
+//! All proofs first run together. A second run, only if one failed, looks closer: it finds
+//! counterexamples, tries bit-vectors, and tells a contradiction from code that is merely dead.
+
+mod batch;
+mod messages;
+
+use crate::cache::Cache;
+use crate::logic::Traits;
+use crate::report::{Statistics, Verdict};
+use crate::silicon::{Failure, Tools};
+use crate::spec::Spec;
+use crate::viper::{Focus, Library, MethodText, Tag, Unit, print_method};
+use crate::{Options, Progress};
+use batch::{Batch, Failures, Outcome};
+use pancake_lang::diagnostic::Diagnostic;
+use std::collections::BTreeSet;
+use std::ops::ControlFlow;
+
+/// Names the axioms that describe `&` by bit-vectors.
+const EXACT_BITS: &str = "ExactBits";
+
+/// How far one proof has got.
+#[derive(Clone)]
+enum Stage {
+    /// All of it has to run.
+    Whole,
+    /// An obligation failed, and is to run again by itself, perhaps with bit-vectors for the first time.
+    Failed {
+        step: usize,
+        failure: Failure,
+        may_recover: bool,
+    },
+    /// Every obligation holds, but these beliefs lie on paths that no execution finishes.
+    Suspect(BTreeSet<usize>),
+    Done(Verdict),
+    /// Another failure stopped the run.
+    Skipped,
+}
+
+struct Proof<'p, 'a> {
+    unit: &'p Unit<'a>,
+    whole: MethodText,
+    key: String,
+    stage: Stage,
+    /// It needs bit-vectors.
+    is_exact: bool,
+}
+
+pub struct Prover<'p> {
+    pub library: &'p Library,
+    pub spec: &'p Spec,
+    pub tools: &'p Tools,
+    pub cache: Cache,
+    pub options: &'p Options,
+    pub diagnostics: Vec<Diagnostic>,
+    pub statistics: Statistics,
+}
+
+fn checked_definitions(library: &Library) -> BTreeSet<usize> {
+    let users = library
+        .definitions
+        .iter()
+        .filter(|definition| definition.source.is_some());
+    let names: Vec<&str> = users
+        .flat_map(|definition| &definition.provides)
+        .map(String::as_str)
+        .collect();
+    library.needed_by(&names.join(" "))
+}
+
+/// The Viper program that stands for these proofs.
+pub fn whole_program(library: &Library, units: &[&Unit]) -> String {
+    let texts: Vec<MethodText> = units
+        .iter()
+        .map(|unit| print_method(unit, &Focus::Everything))
+        .collect();
+    let mut definitions = checked_definitions(library);
+    definitions.extend(
+        texts
+            .iter()
+            .flat_map(|method| library.needed_by(&method.text)),
+    );
+    Batch {
+        library,
+        definitions,
+        methods: texts.iter().map(|text| ("", text)).collect(),
+        counterexamples: false,
+    }
+    .program()
+}
+
+/// The first obligation that failed. Probes fail too once Silicon has stopped at one.
+fn first_failure(failures: &Failures) -> Option<&(Option<Tag>, Failure)> {
+    let obligations = failures
+        .iter()
+        .filter(|(tag, _)| !matches!(tag, Some(Tag::Before(_) | Tag::After(_))));
+    obligations.min_by_key(|(tag, failure)| (failure.id.starts_with("refute"), *tag))
+}
+
+impl Prover<'_> {
+    /// A verdict for each unit, or `None` for one that was not tried.
+    pub fn prove(&mut self, units: &[&Unit]) -> Vec<Option<Verdict>> {
+        let mut proofs: Vec<Proof> = units.iter().map(|unit| self.look_up(unit)).collect();
+        let library = self.library;
+        let all = Batch {
+            library,
+            definitions: checked_definitions(library),
+            methods: Vec::new(),
+            counterexamples: false,
+        };
+        let key = self.cache.key(&all.program());
+        let has_definitions = all
+            .definitions
+            .iter()
+            .any(|&index| library.definitions[index].source.is_some());
+        let mut unchecked = (has_definitions && !self.cache.has(&key)).then_some(all.definitions);
+        self.statistics.cached = proofs
+            .iter()
+            .filter(|proof| matches!(proof.stage, Stage::Done(_)))
+            .count();
+        self.statistics.attempted = proofs.len() - self.statistics.cached;
+        loop {
+            // Bit-vectors slow down whatever shares a run with them.
+            let is_open = |proof: &Proof| !matches!(proof.stage, Stage::Done(_) | Stage::Skipped);
+            let exact = proofs
+                .iter()
+                .filter(|proof| is_open(proof))
+                .all(|proof| proof.is_exact);
+            let chosen: Vec<usize> = (0..proofs.len())
+                .filter(|&index| is_open(&proofs[index]) && proofs[index].is_exact == exact)
+                .collect();
+            if chosen.is_empty() && unchecked.is_none() {
+                break;
+            }
+            let definitions = unchecked.take();
+            let is_first = definitions.is_some();
+            if self.run(&mut proofs, &chosen, definitions.unwrap_or_default()) && is_first {
+                self.remember(&key);
+            }
+        }
+        proofs
+            .iter()
+            .map(|proof| {
+                if let Stage::Done(verdict) = proof.stage {
+                    Some(verdict)
+                } else {
+                    None
+                }
+            })
+            .collect()
+    }
+
+    fn look_up<'p, 'a>(&self, unit: &'p Unit<'a>) -> Proof<'p, 'a> {
+        let whole = print_method(unit, &Focus::Everything);
+        let definitions = self.library.needed_by(&whole.text);
+        let alone = Batch {
+            library: self.library,
+            definitions,
+            methods: vec![("", &whole)],
+            counterexamples: false,
+        };
+        let key = self.cache.key(&alone.program());
+        let stage = if self.cache.has(&key) {
+            Stage::Done(Verdict::Proved)
+        } else {
+            Stage::Whole
+        };
+        Proof {
+            unit,
+            whole,
+            key,
+            stage,
+            is_exact: false,
+        }
+    }
+
+    fn remember(&mut self, key: &str) {
+        if let Err(error) = self.cache.add(key)
+            && !self
+                .diagnostics
+                .iter()
+                .any(|earlier| earlier.code == "cache")
+        {
+            self.diagnostics.push(Diagnostic::warning(
+                "cache",
+                format!("proofs cannot be cached: {error}"),
+            ));
+        }
+    }
+
+    /// Advances the chosen proofs by one run. Returns whether the definitions hold.
+    fn run(
+        &mut self,
+        proofs: &mut [Proof],
+        chosen: &[usize],
+        mut definitions: BTreeSet<usize>,
+    ) -> bool {
+        let focus = |proof: &Proof| match &proof.stage {
+            Stage::Failed { step, .. } => Some(print_method(proof.unit, &Focus::Step(*step))),
+            Stage::Suspect(beliefs) => {
+                Some(print_method(proof.unit, &Focus::Beliefs(beliefs.clone())))
+            }
+            _ => None,
+        };
+        let mut chosen = chosen.to_vec();
+        // The longest proof should not start last.
+        chosen.sort_by_key(|&index| std::cmp::Reverse(proofs[index].whole.tags.len()));
+        let focused: Vec<Option<MethodText>> =
+            chosen.iter().map(|&index| focus(&proofs[index])).collect();
+        let mut methods = Vec::new();
+        for (&index, focused) in chosen.iter().zip(&focused) {
+            let (proof, text) = (
+                &proofs[index],
+                focused.as_ref().unwrap_or(&proofs[index].whole),
+            );
+            definitions.extend(self.library.needed_by(&text.text));
+            definitions.extend(self.library.needed_by(if proof.is_exact {
+                EXACT_BITS
+            } else {
+                ""
+            }));
+            methods.push((&*proof.unit.viper_name, text));
+        }
+        let counterexamples = self.options.counterexamples
+            && chosen
+                .iter()
+                .any(|&index| matches!(proofs[index].stage, Stage::Failed { .. }));
+        let batch = Batch {
+            library: self.library,
+            definitions,
+            methods,
+            counterexamples,
+        };
+        let (options, total) = (self.options, proofs.len());
+        let mut done = proofs
+            .iter()
+            .filter(|proof| !matches!(proof.stage, Stage::Whole) || proof.is_exact)
+            .count();
+        self.statistics.silicon_runs += 1;
+        let outcome = batch.run(self.tools, options, &mut |method, failures| {
+            let proof = &proofs[chosen[method]];
+            if let (Some(progress), Stage::Whole, false) =
+                (&options.progress, &proof.stage, proof.is_exact)
+            {
+                done += 1;
+                progress(Progress {
+                    name: &proof.unit.name,
+                    done,
+                    total,
+                });
+            }
+            let is_final = first_failure(failures).is_some() && !proof.unit.has(Traits::INEXACT);
+            if options.fail_fast && is_final {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        });
+        self.absorb(proofs, &chosen, outcome)
+    }
+
+    fn absorb(&mut self, proofs: &mut [Proof], chosen: &[usize], outcome: Outcome) -> bool {
+        let Outcome {
+            methods,
+            definitions,
+            definitions_hold,
+            problem,
+        } = outcome;
+        for (index, failure) in &definitions {
+            self.diagnostics.push(messages::failed_definition(
+                &self.library.definitions[*index],
+                failure,
+            ));
+        }
+        let found_fault = !definitions.is_empty()
+            || methods
+                .iter()
+                .flatten()
+                .any(|failures| first_failure(failures).is_some());
+        let is_incomplete = !definitions_hold || methods.iter().any(Option::is_none);
+        let is_only_explaining = chosen
+            .iter()
+            .all(|&index| matches!(proofs[index].stage, Stage::Failed { .. }))
+            && !chosen.is_empty();
+        if is_incomplete && !is_only_explaining && (problem.is_some() || !found_fault) {
+            let problem = problem.unwrap_or_else(|| "Silicon did not report on every proof".into());
+            let mut lines = problem.lines().map(String::from);
+            let error = Diagnostic::error("prover-failed", lines.next().unwrap_or_default());
+            self.diagnostics.push(Diagnostic {
+                notes: lines.collect(),
+                ..error
+            });
+        }
+        for (&index, failures) in chosen.iter().zip(methods) {
+            let proof = &mut proofs[index];
+            let is_malformed = failures
+                .iter()
+                .flatten()
+                .any(|(_, failure)| failure.id.is_empty());
+            proof.stage = match (
+                proof.stage.clone(),
+                failures.filter(|_| definitions_hold || is_malformed),
+            ) {
+                (
+                    Stage::Failed {
+                        may_recover: true, ..
+                    },
+                    Some(second),
+                ) if second.is_empty() => Stage::Whole,
+                (Stage::Failed { step, failure, .. }, second) => {
+                    let mut repeated = second.into_iter().flatten().map(|(_, again)| again);
+                    let with_values =
+                        repeated.find(|again| !again.gave_up && again.id == failure.id);
+                    self.reject(proof, step, &with_values.unwrap_or(failure))
+                }
+                (Stage::Suspect(_), Some(failures)) => self.after_probing(proof, &failures),
+                (_, Some(failures)) => self.after_whole(proof, &failures),
+                (_, None) if found_fault => Stage::Skipped,
+                (_, None) => Stage::Done(Verdict::Undetermined),
+            };
+            if let Stage::Done(Verdict::Proved) = proof.stage {
+                self.remember(&proof.key);
+            }
+        }
+        definitions_hold
+    }
+
+    fn after_whole(&mut self, proof: &mut Proof, failures: &Failures) -> Stage {
+        let Some((tag, failure)) = first_failure(failures) else {
+            let probes = proof.unit.probes();
+            let covered = failures.iter().filter_map(|(tag, _)| {
+                if let Some(Tag::After(step)) = tag {
+                    probes.get(step)
+                } else {
+                    None
+                }
+            });
+            let beliefs: BTreeSet<usize> = covered.flatten().copied().collect();
+            return if failures.is_empty() {
+                Stage::Done(Verdict::Proved)
+            } else {
+                Stage::Suspect(beliefs)
+            };
+        };
+        let &Some(Tag::Step(step)) = tag else {
+            return self.unexplained(proof, failure);
+        };
+        let is_obligation = !failure.id.is_empty() && !failure.id.starts_with("refute");
+        let may_need_bits = !proof.is_exact && proof.unit.has(Traits::INEXACT);
+        let has_values = !proof.unit.steps[step].origin.values.is_empty() && !failure.gave_up;
+        if is_obligation && (may_need_bits || self.options.counterexamples && has_values) {
+            proof.is_exact |= may_need_bits;
+            return Stage::Failed {
+                step,
+                failure: failure.clone(),
+                may_recover: may_need_bits,
+            };
+        }
+        self.reject(proof, step, failure)
+    }
+
+    fn after_probing(&mut self, proof: &Proof, failures: &Failures) -> Stage {
+        if let Some((_, failure)) = first_failure(failures) {
+            return self.unexplained(proof, failure);
+        }
+        let failed = |probe: Tag| failures.iter().any(|(tag, _)| *tag == Some(probe));
+        // Nothing but the axioms comes before the first step.
+        let is_culprit =
+            |&step: &usize| failed(Tag::After(step)) && (step == 0 || !failed(Tag::Before(step)));
+        let Some(step) = (0..proof.unit.steps.len()).find(is_culprit) else {
+            return Stage::Done(Verdict::Proved);
+        };
+        self.diagnostics
+            .push(messages::contradiction(&proof.unit.steps[step], self.spec));
+        Stage::Done(Verdict::Rejected)
+    }
+
+    fn reject(&mut self, proof: &Proof, step: usize, failure: &Failure) -> Stage {
+        self.diagnostics.push(messages::failed_step(
+            proof.unit,
+            &proof.unit.steps[step],
+            failure,
+            self.spec,
+        ));
+        Stage::Done(if failure.gave_up {
+            Verdict::Undetermined
+        } else {
+            Verdict::Rejected
+        })
+    }
+
+    fn unexplained(&mut self, proof: &Proof, failure: &Failure) -> Stage {
+        let error = Diagnostic::error(
+            "prover-failed",
+            format!("Silicon failed on `{}`", proof.unit.name),
+        );
+        self.diagnostics.push(
+            error
+                .at(proof.unit.steps[0].origin.span)
+                .note(&failure.text),
+        );
+        Stage::Done(Verdict::Undetermined)
+    }
+}

@@ -1,0 +1,104 @@
+//! Runs Silicon, and reads what it prints.
+
+mod jvm;
+mod output;
+mod session;
+mod tools;
+
+pub use output::{Event, Failure};
+pub use session::Session;
+pub use tools::{Tools, prepare_tools};
+
+use jvm::Jvm;
+use std::ffi::OsString;
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+/// Silicon counts resources in units of this many of Z3's.
+const RESOURCE_UNIT: u64 = 10_000;
+
+/// The options that bear on a verdict. Part of each cache key.
+pub const SETTINGS: &[&str] = &[
+    "--exhaleMode=1",
+    "--proverSaturationTimeout=0",
+    "--disableTerminationPlugin",
+    "--disableAdtPlugin",
+];
+
+pub struct Job<'a> {
+    pub program: &'a str,
+    pub solvers: usize,
+    pub resource_limit: u64,
+    pub counterexamples: bool,
+    pub timeout: Duration,
+}
+
+impl Job<'_> {
+    fn arguments(&self, tools: &Tools, file: OsString) -> Vec<OsString> {
+        let mut arguments: Vec<OsString> = vec!["--z3Exe".into(), tools.z3.clone().into()];
+        arguments.extend(
+            SETTINGS
+                .iter()
+                .chain(&[
+                    "--logLevel=OFF",
+                    "--reportPartialResults",
+                    "--reportReasonUnknown",
+                ])
+                .map(OsString::from),
+        );
+        arguments.push(format!("--numberOfParallelVerifiers={}", self.solvers).into());
+        let limit = (self.resource_limit / RESOURCE_UNIT)
+            .clamp(1, u64::from(i32::MAX as u32) / RESOURCE_UNIT);
+        arguments.push(format!("--assertTimeout={limit}").into());
+        arguments.extend(
+            self.counterexamples
+                .then(|| "--counterexample=variables".into()),
+        );
+        arguments.extend(
+            std::env::var("XARGS")
+                .unwrap_or_default()
+                .split('|')
+                .filter(|s| !s.is_empty())
+                .map(OsString::from),
+        );
+        arguments.push(file);
+        arguments
+    }
+
+    /// Passes each event to `observe`, which may end the run. An error says why the run broke off.
+    pub fn run(
+        &self,
+        tools: &Tools,
+        session: Option<&Session>,
+        observe: &mut dyn FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<(), String> {
+        let unwritable = |error| format!("cannot write a temporary file: {error}");
+        let folder = tempfile::Builder::new()
+            .prefix("pancake-verify")
+            .tempdir()
+            .map_err(unwritable)?;
+        let file = folder.path().join(output::FILE_NAME);
+        std::fs::write(&file, self.program).map_err(unwritable)?;
+        let arguments = self.arguments(tools, file.into());
+        let mut reader = output::Reader::default();
+        let mut read = |line: &str| reader.line(line, observe);
+        let warm =
+            session.and_then(|session| session.run(tools, &arguments, self.timeout, &mut read));
+        let flow = match warm {
+            Some(result) => result?,
+            None => {
+                let mut command = tools.java_command();
+                command
+                    .arg("viper.silicon.SiliconRunner")
+                    .args(&arguments)
+                    .current_dir(folder.path());
+                Jvm::start(command)?.read_until(None, self.timeout, &mut read)?
+            }
+        };
+        if flow.is_break() {
+            Ok(())
+        } else {
+            reader.finish(observe)
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! A JVM that is kept between runs.
+
+use super::jvm::Jvm;
+use super::tools::Tools;
+use std::ffi::OsString;
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+const WORKER: &str = include_str!("Worker.java");
+/// What the worker prints whenever it can take a job.
+const IDLE: &str = "pancake-worker-idle";
+/// Silicon does not free all that a run holds.
+const RUNS_PER_JVM: usize = 500;
+
+/// A JVM that starts on first use and stays warm. Clones share it and take turns.
+///
+/// It needs a JDK. With only a Java runtime, each run starts a JVM as it would without a session.
+#[derive(Clone, Default)]
+pub struct Session(Arc<Mutex<Worker>>);
+
+#[derive(Default)]
+enum Worker {
+    #[default]
+    Stopped,
+    Unavailable,
+    Idle {
+        jvm: Jvm,
+        tools: Box<Tools>,
+        runs: usize,
+    },
+}
+
+fn start(tools: &Tools, timeout: Duration) -> Option<Jvm> {
+    let folder = tempfile::tempdir().ok()?;
+    let source = folder.path().join("Worker.java");
+    std::fs::write(&source, WORKER).ok()?;
+    let mut command = tools.java_command();
+    command.arg(source);
+    let mut jvm = Jvm::start(command).ok()?;
+    let _ = jvm
+        .read_until(Some(IDLE), timeout, &mut |_| ControlFlow::Continue(()))
+        .ok()?;
+    Some(jvm)
+}
+
+impl Session {
+    /// Returns `None` if there can be no warm JVM.
+    pub(super) fn run(
+        &self,
+        tools: &Tools,
+        arguments: &[OsString],
+        timeout: Duration,
+        read: &mut dyn FnMut(&str) -> ControlFlow<()>,
+    ) -> Option<Result<ControlFlow<()>, String>> {
+        let arguments = arguments.iter().map(|argument| {
+            argument
+                .to_str()
+                .filter(|text| !text.contains(['\n', '\r']))
+        });
+        let request = arguments.collect::<Option<Vec<&str>>>()?.join("\0");
+        let mut worker = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let (jvm, runs) = match std::mem::replace(&mut *worker, Worker::Unavailable) {
+            Worker::Unavailable => return None,
+            Worker::Idle {
+                jvm,
+                tools: own,
+                runs,
+            } if *own == *tools && runs < RUNS_PER_JVM => (Some(jvm), runs),
+            _ => (None, 0),
+        };
+        let mut jvm = jvm.map_or_else(|| start(tools, timeout), Some)?;
+        *worker = Worker::Stopped;
+        if !jvm.send(&request) {
+            return None;
+        }
+        // Stopping early would cost the JVM, so the run is heard out.
+        let mut flow = ControlFlow::Continue(());
+        let result = jvm.read_until(Some(IDLE), timeout, &mut |line| {
+            flow = if flow.is_break() { flow } else { read(line) };
+            ControlFlow::Continue(())
+        });
+        if result.is_ok() {
+            *worker = Worker::Idle {
+                jvm,
+                tools: tools.clone().into(),
+                runs: runs + 1,
+            };
+        }
+        Some(result.map(|_| flow))
+    }
+}

@@ -1,0 +1,333 @@
+//! The grammar of expressions.
+
+use super::ast::{Expr, ExprKind, Quantifier};
+use super::lexer::TokenKind;
+use super::parser::{Dialect, Parser};
+use crate::error::Result;
+use pancake_lang::program::{Shape, Width};
+use pancake_lang::source::Span;
+
+const ADDITIVE: u8 = 12;
+
+/// An operator's usual spelling, and how tightly it binds in an annotation and in a model.
+fn operator(spelling: &str) -> Option<(&'static str, u8, u8)> {
+    Some(match spelling {
+        "<==>" => ("<==>", 1, 2),
+        "==>" => ("==>", 1, 3),
+        "?" => ("?", 2, 1),
+        "||" => ("||", 3, 4),
+        "&&" => ("&&", 4, 5),
+        "|" => ("|", 5, 8),
+        "^" => ("^", 6, 9),
+        "&" => ("&", 7, 10),
+        "==" | "===" => ("==", 8, 6),
+        "!=" | "!==" => ("!=", 8, 6),
+        "<" | "<+" => ("<", 9, 7),
+        "<=" | "<=+" => ("<=", 9, 7),
+        ">" | ">+" => (">", 9, 7),
+        ">=" | ">=+" => (">=", 9, 7),
+        "<<" => ("<<", 11, 11),
+        ">>" => (">>", 11, 11),
+        ">>>" => (">>>", 11, 11),
+        "#>>" => ("#>>", 11, 11),
+        "+" => ("+", ADDITIVE, ADDITIVE),
+        "-" => ("-", ADDITIVE, ADDITIVE),
+        "++" => ("++", ADDITIVE, ADDITIVE),
+        "union" => ("union", ADDITIVE, ADDITIVE),
+        "intersection" => ("intersection", ADDITIVE, ADDITIVE),
+        "setminus" => ("setminus", ADDITIVE, ADDITIVE),
+        "subset" => ("subset", ADDITIVE, ADDITIVE),
+        "*" => ("*", 13, 13),
+        "/" | "\\" => ("/", 13, 13),
+        "%" => ("%", 13, 13),
+        "in" => ("in", 14, 7),
+        _ => return None,
+    })
+}
+
+/// How tightly an operator binds in each dialect.
+pub(super) fn precedences(spelling: &str) -> Option<(u8, u8)> {
+    operator(spelling.strip_suffix("=?").map_or(spelling, |_| "=="))
+        .map(|(_, annotation, model)| (annotation, model))
+}
+
+fn binary(op: &'static str, left: Expr, right: Expr, span: Span) -> Expr {
+    Expr {
+        kind: ExprKind::Binary(op, left.into(), right.into()),
+        span,
+    }
+}
+
+impl Parser {
+    pub fn expression(&mut self) -> Result<Expr> {
+        self.binding_at_least(0)
+    }
+
+    fn binding_at_least(&mut self, loosest: u8) -> Result<Expr> {
+        self.nested(|parser| parser.operators(loosest))
+    }
+
+    fn operators(&mut self, loosest: u8) -> Result<Expr> {
+        let start = self.span();
+        let mut left = self.prefixed()?;
+        // The right operand of the comparison just read, with which another may chain.
+        let mut compared: Option<Expr> = None;
+        let mut is_comparison = false;
+        while let Some((op, in_annotation, in_model)) = operator(self.spelling(0)) {
+            let level = if self.dialect == Dialect::Model {
+                in_model
+            } else {
+                in_annotation
+            };
+            if level < loosest {
+                break;
+            }
+            self.at += 1;
+            self.deepen()?;
+            if op == "?" {
+                let then = self.expression()?;
+                self.expect(":")?;
+                let kind =
+                    ExprKind::Conditional([left, then, self.binding_at_least(level)?].into());
+                left = Expr {
+                    kind,
+                    span: self.since(start),
+                };
+                (compared, is_comparison) = (None, false);
+                continue;
+            }
+            let groups_right = matches!(op, "==>" | "<==>");
+            let right = self.binding_at_least(level + u8::from(!groups_right))?;
+            let span = self.since(start);
+            let compares = matches!(op, "<" | "<=" | ">" | ">=");
+            let looks_chained = is_comparison || self.read_comparison;
+            is_comparison = compares || matches!(op, "==" | "!=");
+            let op = match op {
+                "==" if looks_chained => "==?",
+                "!=" if looks_chained => "!=?",
+                _ => op,
+            };
+            left = match std::mem::replace(&mut compared, compares.then(|| right.clone())) {
+                Some(middle) if compares => {
+                    let link = middle.span.to(right.span);
+                    binary("&&", left, binary(op, middle, right, link), span)
+                }
+                _ => binary(op, left, right, span),
+            };
+        }
+        if self.sees("--*") {
+            return self.unsupported();
+        }
+        self.read_comparison = is_comparison;
+        Ok(left)
+    }
+
+    fn prefixed(&mut self) -> Result<Expr> {
+        let start = self.span();
+        let kind = if self.eat("!") {
+            ExprKind::Not(self.nested(Self::prefixed)?.into())
+        } else if self.eat("-") {
+            match self.nested(Self::prefixed)? {
+                Expr {
+                    kind: ExprKind::Int(value),
+                    ..
+                } => ExprKind::Int(-value),
+                operand => ExprKind::Negate(operand.into()),
+            }
+        } else {
+            return self.postfixed();
+        };
+        Ok(Expr {
+            kind,
+            span: self.since(start),
+        })
+    }
+
+    pub(super) fn postfixed(&mut self) -> Result<Expr> {
+        let start = self.span();
+        let outer = self.depth;
+        let mut expr = self.atom()?;
+        loop {
+            let kind = if self.eat(".") {
+                let field = match self.token(0).kind {
+                    TokenKind::Number(index) => {
+                        self.at += 1;
+                        index.to_string().into()
+                    }
+                    _ => self.ident()?.name,
+                };
+                ExprKind::Field(expr.into(), field)
+            } else if self.eat("[") {
+                let kind = self.subscript(expr)?;
+                self.expect("]")?;
+                kind
+            } else {
+                self.depth = outer;
+                return Ok(expr);
+            };
+            self.deepen()?;
+            expr = Expr {
+                kind,
+                span: self.since(start),
+            };
+        }
+    }
+
+    fn subscript(&mut self, of: Expr) -> Result<ExprKind> {
+        if self.eat("..") {
+            return Ok(ExprKind::Slice(
+                of.into(),
+                None,
+                Some(self.expression()?.into()),
+            ));
+        }
+        let index = self.expression()?;
+        if self.eat(":=") {
+            return Ok(ExprKind::Update([of, index, self.expression()?].into()));
+        }
+        if !self.sees("..") && !self.sees("..=") {
+            return Ok(ExprKind::Index(of.into(), index.into()));
+        }
+        let open = self.sees("..") && self.spelling(1) == "]";
+        self.at += usize::from(open);
+        let end = if open {
+            None
+        } else {
+            Some(self.range_end()?.into())
+        };
+        Ok(ExprKind::Slice(of.into(), Some(index.into()), end))
+    }
+
+    /// `..e` or `..=e`, as an excluded bound.
+    pub(super) fn range_end(&mut self) -> Result<Expr> {
+        if !self.eat("..=") {
+            self.expect("..")?;
+            return self.expression();
+        }
+        let last = self.expression()?;
+        let span = last.span;
+        Ok(binary(
+            "+",
+            last,
+            Expr {
+                kind: ExprKind::Int(1),
+                span,
+            },
+            span,
+        ))
+    }
+
+    fn atom(&mut self) -> Result<Expr> {
+        let start = self.span();
+        let token = self.token(0).kind.clone();
+        self.at += 1;
+        let kind = match token {
+            TokenKind::Number(value) => ExprKind::Int(value),
+            TokenKind::Symbol("(") => {
+                let inner = self.expression()?;
+                // Viper's type ascription, which inference makes redundant.
+                if self.eat(":") {
+                    self.ty()?;
+                }
+                self.expect(")")?;
+                return Ok(inner);
+            }
+            TokenKind::Symbol("|") => {
+                let inner = self.binding_at_least(ADDITIVE)?;
+                self.expect("|")?;
+                ExprKind::Length(inner.into())
+            }
+            TokenKind::Symbol("<") => {
+                let fields = self.separated(|parser| parser.binding_at_least(ADDITIVE))?;
+                self.expect(">")?;
+                ExprKind::Struct(fields)
+            }
+            TokenKind::Symbol("[") => {
+                let (from, to) = (self.expression()?, self.range_end()?);
+                self.expect(")")?;
+                ExprKind::Range(from.into(), to.into())
+            }
+            TokenKind::Name(name) => self.named(name)?,
+            _ => {
+                self.at -= 1;
+                return self.expected("an expression");
+            }
+        };
+        Ok(Expr {
+            kind,
+            span: self.since(start),
+        })
+    }
+
+    fn named(&mut self, name: super::ast::Name) -> Result<ExprKind> {
+        Ok(match &*name {
+            "true" | "false" => ExprKind::Bool(&*name == "true"),
+            "@base" => ExprKind::Base,
+            "@top" => ExprKind::Top,
+            "@biw" => ExprKind::Int(8),
+            "forall" | "exists" => self.quantifier(&*name == "forall")?,
+            "lds" | "ld32" | "ld8" => {
+                let (width, shape) = match &*name {
+                    "lds" => (Width::U64, self.shape()?),
+                    "ld32" => (Width::U32, Shape::Word),
+                    _ => (Width::U8, Shape::Word),
+                };
+                ExprKind::Load(width, shape, self.binding_at_least(ADDITIVE - 1)?.into())
+            }
+            "let" if self.spelling(1) == "==" => {
+                let variable = self.ident()?;
+                self.at += 1;
+                let value = self.nested(Self::atom)?;
+                self.expect("in")?;
+                ExprKind::Let(variable, value.into(), self.expression()?.into())
+            }
+            "unfolding" => {
+                let predicate = self.nested(Self::atom)?;
+                self.expect("in")?;
+                ExprKind::Unfolding(predicate.into(), self.expression()?.into())
+            }
+            "Seq" | "Set" | "Multiset" | "Map" => {
+                let types = self.type_arguments()?;
+                let is_map = &*name == "Map";
+                let entries = self.list(["(", ")"], |parser| {
+                    let mut entry = vec![parser.expression()?];
+                    if is_map {
+                        parser.expect(":=")?;
+                        entry.push(parser.expression()?);
+                    }
+                    Ok(entry)
+                })?;
+                ExprKind::Collection(name, types, entries.concat())
+            }
+            "forperm" | "applying" | "asserting" => {
+                self.at -= 1;
+                return self.unsupported();
+            }
+            _ if name.starts_with('@') => {
+                self.at -= 1;
+                return self.expected("an expression");
+            }
+            _ if self.sees("(") => ExprKind::Call(name, self.list(["(", ")"], Self::expression)?),
+            _ => ExprKind::Name(name),
+        })
+    }
+
+    fn quantifier(&mut self, universal: bool) -> Result<ExprKind> {
+        let binders = self.separated(Self::binder)?;
+        self.expect("::")?;
+        let mut triggers = Vec::new();
+        while self.sees("{") {
+            triggers.push(self.list(["{", "}"], Self::expression)?);
+        }
+        let body = self.expression()?;
+        Ok(ExprKind::Quantifier(
+            Quantifier {
+                universal,
+                binders,
+                triggers,
+                body,
+            }
+            .into(),
+        ))
+    }
+}

@@ -1,0 +1,14 @@
+//! The text of annotations and models. They share a grammar, but for operator precedence.
+
+pub mod ast;
+mod declarations;
+mod display;
+mod expressions;
+mod lexer;
+mod parser;
+mod statements;
+mod templates;
+
+pub use lexer::{lex_annotation, lex_model};
+pub use parser::{Dialect, Parser};
+pub use templates::Templates;

@@ -1,0 +1,154 @@
+//! Declarations that are repeated with other names, by substituting tokens.
+
+use super::ast::{Declaration, Ident, Name};
+use super::lexer::{Token, TokenKind};
+use super::parser::{Dialect, Parser};
+use crate::error::{Result, fail};
+use std::collections::HashMap;
+use std::rc::Rc;
+
+const MAX_NESTING: usize = 16;
+const MAX_INSTANCES: usize = 4096;
+
+struct Template {
+    parameters: Vec<Ident>,
+    body: Vec<Token>,
+    dialect: Dialect,
+}
+
+/// The templates defined so far.
+#[derive(Default)]
+pub struct Templates {
+    defined: HashMap<Name, Rc<Template>>,
+    nesting: usize,
+    instances: usize,
+}
+
+impl Templates {
+    pub(super) fn define(&mut self, parser: &mut Parser) -> Result<()> {
+        let name = parser.ident()?;
+        let parameters = parser.list(["(", ")"], Parser::ident)?;
+        parser.expect("{")?;
+        let body = balanced_until(parser, &["}"])?;
+        parser.expect("}")?;
+        let template = Template {
+            parameters,
+            body,
+            dialect: parser.dialect,
+        };
+        if self
+            .defined
+            .insert(name.name.clone(), template.into())
+            .is_some()
+        {
+            return fail(
+                "duplicate",
+                name.span,
+                format!("template `{}` is defined twice", name.name),
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn instantiate(&mut self, parser: &mut Parser) -> Result<Vec<Declaration>> {
+        let Ident { name, span } = parser.ident()?;
+        let arguments = parser.list(["(", ")"], |parser| balanced_until(parser, &[",", ")"]))?;
+        let Some(template) = self.defined.get(&name).cloned() else {
+            return fail(
+                "unknown-name",
+                span,
+                format!("no template `{name}` is defined before this"),
+            );
+        };
+        if arguments.len() != template.parameters.len() {
+            let message = format!("`{name}` takes {} arguments", template.parameters.len());
+            return fail("type", span, message);
+        }
+        self.instances += 1;
+        if self.nesting == MAX_NESTING || self.instances > MAX_INSTANCES {
+            return fail(
+                "syntax",
+                span,
+                format!("template `{name}` expands without end"),
+            );
+        }
+        let mut tokens = paste(substitute(&template, &arguments))?;
+        tokens.push(Token {
+            kind: TokenKind::End,
+            span,
+        });
+        self.nesting += 1;
+        let declarations = Parser::new(tokens, template.dialect).declarations(self);
+        self.nesting -= 1;
+        declarations.map_err(|error| error.label(span, "in this instance").into())
+    }
+}
+
+/// The tokens before the first of `stops` that is outside all brackets.
+fn balanced_until(parser: &mut Parser, stops: &[&str]) -> Result<Vec<Token>> {
+    let mut tokens = Vec::new();
+    let mut depth = 0_isize;
+    while depth > 0 || !stops.contains(&parser.spelling(0)) {
+        match parser.spelling(0) {
+            _ if parser.at_end() => {
+                return parser.expected(&format!("`{}`", stops[stops.len() - 1]));
+            }
+            "(" | "[" | "{" => depth += 1,
+            ")" | "]" | "}" => depth -= 1,
+            _ => {}
+        }
+        tokens.push(parser.token(0).clone());
+        parser.at += 1;
+    }
+    Ok(tokens)
+}
+
+/// Every token keeps its place in the template, where errors are easier to read.
+fn substitute(template: &Template, arguments: &[Vec<Token>]) -> Vec<Token> {
+    let mut tokens = Vec::new();
+    for token in &template.body {
+        let is_token = |parameter: &Ident| token.kind == TokenKind::Name(parameter.name.clone());
+        match template.parameters.iter().position(is_token) {
+            Some(index) => {
+                let moved = |part: &Token| Token {
+                    kind: part.kind.clone(),
+                    span: token.span,
+                };
+                tokens.extend(arguments[index].iter().map(moved));
+            }
+            None => tokens.push(token.clone()),
+        }
+    }
+    tokens
+}
+
+fn paste(tokens: Vec<Token>) -> Result<Vec<Token>> {
+    let mut pasted: Vec<Token> = Vec::new();
+    let mut tokens = tokens.into_iter();
+    while let Some(token) = tokens.next() {
+        if token.kind != TokenKind::Symbol("##") {
+            pasted.push(token);
+            continue;
+        }
+        let spelt = |part: Option<Token>| match part? {
+            Token {
+                kind: TokenKind::Name(name),
+                span,
+            } => Some((name.to_string(), span)),
+            Token {
+                kind: TokenKind::Number(value),
+                span,
+            } => Some((value.to_string(), span)),
+            _ => None,
+        };
+        let (Some((left, start)), Some((right, end))) = (spelt(pasted.pop()), spelt(tokens.next()))
+        else {
+            return fail("syntax", token.span, "`##` needs a name on each side");
+        };
+        pasted.push(Token {
+            kind: TokenKind::Name((left + &right).into()),
+            span: start.to(end),
+        });
+    }
+    Ok(pasted)
+}

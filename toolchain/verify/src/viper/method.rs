@@ -1,0 +1,273 @@
+//! Prints a proof as a Viper method, one statement to a line.
+
+use super::names;
+use super::steps::{Action, Step, Unit};
+use super::terms::TermPrinter;
+use crate::logic::{Path, Range, Sort, Term, Traits};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// Which part of a proof to print.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Focus {
+    /// Every obligation, and as few probes for vacuity as cover all that is believed.
+    Everything,
+    /// One obligation, with variables that show its values.
+    Step(usize),
+    /// No obligation, but a probe on each side of these steps.
+    Beliefs(BTreeSet<usize>),
+}
+
+/// What a line checks, by the index of its step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Tag {
+    Step(usize),
+    /// Fails if no execution reaches the step.
+    Before(usize),
+    /// Fails if no execution gets past the step.
+    After(usize),
+}
+
+pub struct MethodText {
+    pub text: String,
+    /// By line, from 0.
+    pub tags: Vec<Option<Tag>>,
+}
+
+impl Step<'_> {
+    fn terms(&self) -> Vec<Term> {
+        match &self.action {
+            Action::Know(term) | Action::Believe(term) | Action::Assert(term) => vec![*term],
+            Action::Exhale(term) | Action::Refute(term) | Action::Run(term) => vec![*term],
+            Action::Invariant(term) => vec![*term],
+            Action::Loop(values) | Action::EndLoop(values) => {
+                values.iter().map(|pair| pair.1).collect()
+            }
+            Action::Label(_) => Vec::new(),
+        }
+    }
+}
+
+impl Unit<'_> {
+    pub fn has(&self, traits: Traits) -> bool {
+        let has = |term: Term| self.logic.has(term, traits);
+        self.steps
+            .iter()
+            .any(|step| has(self.logic.guard(step.path)) || step.terms().into_iter().any(has))
+    }
+
+    /// The steps after which to probe, each with the beliefs that it vouches for.
+    ///
+    /// Facts only accumulate, so an execution that survives a step has survived all before it.
+    pub fn probes(&self) -> BTreeMap<usize, Vec<usize>> {
+        let mut probes: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+        for (index, step) in self.steps.iter().enumerate().rev() {
+            let is_belief = match step.action {
+                Action::Believe(_) => true,
+                Action::Know(term) | Action::Assert(term) => self.logic.has(term, Traits::ASSUMED),
+                _ => false,
+            };
+            if is_belief {
+                let covers =
+                    |probe: &usize| self.logic.descends(self.steps[*probe].path, step.path);
+                let probe = probes.keys().copied().find(covers).unwrap_or(index);
+                probes.entry(probe).or_default().push(index);
+            }
+        }
+        probes
+    }
+}
+
+struct Printer<'a> {
+    unit: &'a Unit<'a>,
+    terms: TermPrinter<'a>,
+    lines: Vec<(String, Option<Tag>)>,
+    /// For each open loop, its step and how many terms were defined before it.
+    loops: Vec<(usize, usize)>,
+}
+
+pub fn print_method(unit: &Unit, focus: &Focus) -> MethodText {
+    let roots = unit.steps.iter().flat_map(|step| {
+        step.terms()
+            .into_iter()
+            .chain([unit.logic.guard(step.path)])
+    });
+    let terms = TermPrinter::sharing(&unit.logic, roots.collect());
+    let mut printer = Printer {
+        unit,
+        terms,
+        lines: Vec::new(),
+        loops: Vec::new(),
+    };
+    let probes = if *focus == Focus::Everything {
+        unit.probes()
+    } else {
+        BTreeMap::new()
+    };
+    for (index, step) in unit.steps.iter().enumerate() {
+        let is_examined = matches!(focus, Focus::Beliefs(steps) if steps.contains(&index));
+        if is_examined {
+            printer.probe(step.path, Tag::Before(index));
+        }
+        if *focus == Focus::Step(index) {
+            printer.show_values(step);
+        }
+        printer.step(
+            index,
+            step,
+            *focus == Focus::Everything || *focus == Focus::Step(index),
+        );
+        if is_examined || probes.contains_key(&index) {
+            printer.probe(step.path, Tag::After(index));
+        }
+    }
+    printer.finish()
+}
+
+impl Printer<'_> {
+    /// Definitions need no check, so they have no tag.
+    fn line(&mut self, text: String, tag: Option<Tag>) {
+        self.lines.extend(
+            self.terms
+                .definitions
+                .drain(..)
+                .map(|definition| (definition, None)),
+        );
+        self.lines.push((text, tag));
+    }
+
+    fn guard(&mut self, path: Path) -> String {
+        self.terms.print(self.unit.logic.guard(path))
+    }
+
+    fn guarded(&mut self, path: Path, fact: Term, text: String) -> String {
+        let logic = &self.unit.logic;
+        if logic.guard(path) == Term::TRUE {
+            text
+        } else if logic.is_movable(fact) {
+            format!("implies({}, {text})", self.guard(path))
+        } else {
+            format!("{} ==> {text}", self.guard(path))
+        }
+    }
+
+    fn probe(&mut self, path: Path, tag: Tag) {
+        let guard = self.guard(path);
+        self.line(format!("refute !{guard}"), Some(tag));
+    }
+
+    fn show_values(&mut self, step: &Step) {
+        for (index, &(_, value)) in step.origin.values.iter().enumerate() {
+            let (sort, value) = (
+                names::sort(self.unit.logic.sort(value)),
+                self.terms.print(value),
+            );
+            self.line(format!("var shown{index}: {sort} := {value}"), None);
+        }
+    }
+
+    fn step(&mut self, index: usize, step: &Step, is_checked: bool) {
+        let tag = Some(Tag::Step(index));
+        let (keyword, fact) = match step.action {
+            Action::Know(fact) | Action::Believe(fact) => ("inhale", fact),
+            Action::Assert(fact) if is_checked => ("assert", fact),
+            Action::Assert(fact) if !self.unit.logic.has(fact, Traits::RESOURCE) => {
+                ("inhale", fact)
+            }
+            Action::Refute(fact) if is_checked => ("refute", fact),
+            Action::Assert(_) | Action::Refute(_) => return,
+            Action::Exhale(fact) => ("exhale", fact),
+            Action::Run(statement) => {
+                let (guard, statement) = (self.guard(step.path), self.terms.print(statement));
+                return self.line(format!("if ({guard}) {{ {statement} }}"), tag);
+            }
+            Action::Label(ref name) => return self.line(format!("label {name}"), None),
+            Action::Invariant(fact) => {
+                let text = self.terms.print_in_full(fact);
+                let guard = self.terms.print_in_full(self.unit.logic.guard(step.path));
+                self.line(format!("invariant {guard} ==> {text}"), tag);
+                return self.open_body_after(index);
+            }
+            Action::Loop(ref first) => {
+                self.assign(first, index);
+                let guard = self.guard(step.path);
+                self.line(format!("while ({guard})"), None);
+                self.loops.push((index, self.terms.definition_count()));
+                return self.open_body_after(index);
+            }
+            Action::EndLoop(ref next) => {
+                let (start, definitions) = self.loops.pop().unwrap_or_default();
+                let guard = self.guard(step.path);
+                self.line(format!("if (!{guard}) {{ goto after{start} }}"), None);
+                self.assign(next, index);
+                self.line("}".into(), None);
+                self.terms.forget_after(definitions);
+                return self.line(format!("label after{start}"), None);
+            }
+        };
+        let text = self.terms.print(fact);
+        let text = self.guarded(step.path, fact, text);
+        self.line(format!("{keyword} {text}"), tag);
+    }
+
+    fn open_body_after(&mut self, index: usize) {
+        if !matches!(
+            self.unit.steps.get(index + 1),
+            Some(Step {
+                action: Action::Invariant(_),
+                ..
+            })
+        ) {
+            self.line("{".into(), None);
+        }
+    }
+
+    /// All at once, since a value may mention another of the variables.
+    fn assign(&mut self, values: &[(Term, Term)], step: usize) {
+        for (index, &(variable, value)) in values.iter().enumerate() {
+            let (sort, value) = (
+                names::sort(self.unit.logic.sort(variable)),
+                self.terms.print(value),
+            );
+            self.line(format!("var next{step}_{index}: {sort} := {value}"), None);
+        }
+        for (index, &(variable, _)) in values.iter().enumerate() {
+            let variable = self.terms.print(variable);
+            self.line(format!("{variable} := next{step}_{index}"), None);
+        }
+    }
+
+    fn finish(self) -> MethodText {
+        let logic = &self.unit.logic;
+        let mut lines = Vec::new();
+        for (term, name) in &self.terms.unknowns {
+            lines.push((
+                format!("var {name}: {}", names::sort(logic.sort(*term))),
+                None,
+            ));
+            let Range { low, high } = logic.fixed_range(*term);
+            let bounds = |value: &str| format!("both({low} <= {value}, {value} <= {high})");
+            match logic.sort(*term) {
+                _ if logic.fixed_range(*term) == Range::ALL => {}
+                Sort::Array => {
+                    let element = format!("get({name}, i)");
+                    lines.push((
+                        format!("inhale forall i: Int :: {{{element}}} {}", bounds(&element)),
+                        None,
+                    ));
+                }
+                _ => lines.push((format!("inhale {}", bounds(name)), None)),
+            }
+        }
+        lines.extend(self.lines);
+        let mut text = format!("method {}() {{\n", self.unit.viper_name);
+        let mut tags = vec![None];
+        for (line, tag) in lines {
+            text.extend(["  ", &line, "\n"]);
+            tags.push(tag);
+        }
+        MethodText {
+            text: text + "}\n",
+            tags,
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! Prints terms.
+//!
+//! Silicon asks the solver about both sides of each `&&`, `==>` and `?:`. Terms that need no check
+//! therefore use SMT-LIB's own connectives, which it passes through.
+
+use super::names;
+use crate::logic::{Logic, Node, Op, Sort, Term, Traits};
+use std::collections::HashMap;
+use std::fmt::Write;
+
+/// Deeper terms are named, since Viper's parser slows down on them.
+const MAX_NESTING: usize = 10;
+
+pub struct TermPrinter<'a> {
+    logic: &'a Logic,
+    names: HashMap<Term, String>,
+    /// How often each term is an operand. Without it nothing is named.
+    uses: Option<Vec<u32>>,
+    /// The terms with a definition, in order.
+    defined: Vec<Term>,
+    /// Definitions that must precede the text just printed.
+    pub definitions: Vec<String>,
+    /// The unknowns met so far, with their names.
+    pub unknowns: Vec<(Term, String)>,
+    counter: usize,
+}
+
+fn integer(value: i128) -> String {
+    if value < 0 {
+        format!("({value})")
+    } else {
+        value.to_string()
+    }
+}
+
+impl<'a> TermPrinter<'a> {
+    /// Prints each term in full.
+    pub fn inline(logic: &'a Logic) -> Self {
+        let (names, defined, definitions, unknowns) = Default::default();
+        Self {
+            logic,
+            names,
+            uses: None,
+            defined,
+            definitions,
+            unknowns,
+            counter: 0,
+        }
+    }
+
+    /// Gives a name to what `roots` share.
+    pub fn sharing(logic: &'a Logic, mut roots: Vec<Term>) -> Self {
+        let mut uses = vec![0; logic.term_count()];
+        while let Some(term) = roots.pop() {
+            uses[term.index()] += 1;
+            if uses[term.index()] == 1 {
+                roots.extend(logic.node(term).operands());
+            }
+        }
+        Self {
+            uses: Some(uses),
+            ..Self::inline(logic)
+        }
+    }
+
+    pub fn print(&mut self, term: Term) -> String {
+        self.nested(term, 0, false)
+    }
+
+    /// Prints without new definitions, where no statement may come first.
+    pub fn print_in_full(&mut self, term: Term) -> String {
+        let uses = self.uses.take();
+        let text = self.print(term);
+        self.uses = uses;
+        text
+    }
+
+    pub fn definition_count(&self) -> usize {
+        self.defined.len()
+    }
+
+    /// Forgets the definitions that go out of scope.
+    pub fn forget_after(&mut self, count: usize) {
+        for term in self.defined.split_off(count) {
+            self.names.remove(&term);
+        }
+    }
+
+    fn fresh(&mut self, prefix: &str) -> String {
+        self.counter += 1;
+        format!("{prefix}{}", self.counter)
+    }
+
+    fn nested(&mut self, term: Term, depth: usize, quantified: bool) -> String {
+        if let Some(name) = self.names.get(&term) {
+            return name.clone();
+        }
+        let logic = self.logic;
+        let always_named = match logic.node(term) {
+            Node::Int(value) => return integer(*value),
+            Node::Bool(value) => return value.to_string(),
+            Node::Unknown(_, hint) => {
+                let name = names::prefixed(&self.fresh("v"), hint);
+                self.names.insert(term, name.clone());
+                self.unknowns.push((term, name.clone()));
+                return name;
+            }
+            Node::Apply(_, operands) if operands.is_empty() => {
+                return self.spell(term, depth, quantified);
+            }
+            Node::Apply(op, _) => *op == Op::IfThenElse && *logic.sort(term) == Sort::Array,
+            _ => false,
+        };
+        let is_shared = |uses: &Vec<u32>| {
+            // A trigger may hold a name where it could not hold arithmetic.
+            always_named || quantified || depth > MAX_NESTING || uses[term.index()] > 1
+        };
+        let can_name = logic.is_movable(term) && !logic.has(term, Traits::QUANTIFIED);
+        if !(can_name && self.uses.as_ref().is_some_and(is_shared)) {
+            return self.spell(term, depth + 1, quantified);
+        }
+        let (value, name) = (self.spell(term, 0, false), self.fresh("t"));
+        self.definitions.push(format!(
+            "var {name}: {} := {value}",
+            names::sort(logic.sort(term))
+        ));
+        self.names.insert(term, name.clone());
+        self.defined.push(term);
+        name
+    }
+
+    fn spell(&mut self, term: Term, depth: usize, quantified: bool) -> String {
+        let logic = self.logic;
+        match logic.node(term) {
+            Node::Sum(constant, parts) => {
+                let mut text = String::from("(");
+                for (index, &(part, factor)) in parts.iter().enumerate() {
+                    let part = self.nested(part, depth, quantified);
+                    let sign = if factor < 0 {
+                        "-"
+                    } else if index > 0 {
+                        "+"
+                    } else {
+                        ""
+                    };
+                    let _ = match factor.unsigned_abs() {
+                        1 => write!(text, "{sign} {part} "),
+                        factor => write!(text, "{sign} {factor} * {part} "),
+                    };
+                }
+                if *constant != 0 {
+                    let _ = write!(
+                        text,
+                        "{} {}",
+                        if *constant < 0 { '-' } else { '+' },
+                        constant.unsigned_abs()
+                    );
+                }
+                format!("({})", text[1..].trim())
+            }
+            Node::Apply(op, operands) => {
+                let mut pieces = pattern(logic, term, op).split('#');
+                let mut text = pieces.next().unwrap_or("").to_owned();
+                for (&operand, piece) in operands.iter().zip(pieces) {
+                    text += &self.nested(operand, depth, quantified);
+                    text += piece;
+                }
+                text
+            }
+            Node::Quantifier {
+                universal,
+                variables,
+                triggers,
+                body,
+            } => {
+                let mut hidden = Vec::new();
+                let mut binders = Vec::new();
+                for &variable in variables.iter() {
+                    let name = self.fresh("k");
+                    binders.push(format!("{name}: {}", names::sort(logic.sort(variable))));
+                    hidden.push((variable, self.names.insert(variable, name)));
+                }
+                let mut text = format!(
+                    "({} {} ::",
+                    if *universal { "forall" } else { "exists" },
+                    binders.join(", ")
+                );
+                for trigger in triggers.iter() {
+                    let parts: Vec<String> = trigger
+                        .iter()
+                        .map(|&part| self.nested(part, 0, true))
+                        .collect();
+                    let _ = write!(text, " {{{}}}", parts.join(", "));
+                }
+                let _ = write!(text, " {})", self.nested(*body, 0, true));
+                for (variable, outer) in hidden {
+                    match outer {
+                        Some(name) => self.names.insert(variable, name),
+                        None => self.names.remove(&variable),
+                    };
+                }
+                text
+            }
+            _ => self.names.get(&term).cloned().unwrap_or_default(),
+        }
+    }
+}
+
+fn pattern<'a>(logic: &Logic, term: Term, op: &'a Op) -> &'a str {
+    let is_checked = logic.has(term, Traits::PARTIAL | Traits::HEAP | Traits::RESOURCE);
+    match op {
+        Op::Viper(pattern) => pattern,
+        Op::Multiply => "(# * #)",
+        Op::Divide => "(# \\ #)",
+        Op::Modulo => "(# % #)",
+        Op::BitAnd => "bit_and(#, #)",
+        Op::Equal => "(# == #)",
+        Op::Less => "(# < #)",
+        Op::LessEqual => "(# <= #)",
+        Op::Not => "!(#)",
+        Op::Get => "get(#, #)",
+        Op::Put => "put(#, #, #)",
+        Op::And if is_checked => "(# && #)",
+        Op::Or if is_checked => "(# || #)",
+        Op::Implies if is_checked => "(# ==> #)",
+        Op::And => "both(#, #)",
+        Op::Or => "either(#, #)",
+        Op::Implies => "implies(#, #)",
+        // Viper would take the function for part of a trigger, and Z3 refuse it.
+        Op::IfThenElse if is_checked || !logic.is_closed(term) => "(# ? # : #)",
+        Op::IfThenElse => match logic.sort(term) {
+            Sort::Int => "pick_int(#, #, #)",
+            Sort::Bool => "pick_bool(#, #, #)",
+            Sort::Array => "pick_array(#, #, #)",
+            _ => "(# ? # : #)",
+        },
+    }
+}
