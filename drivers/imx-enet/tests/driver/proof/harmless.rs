@@ -16,7 +16,7 @@ fn assert_proved(source: &Source) {
 
 #[test]
 fn the_directions_may_be_served_in_either_order() {
-    let transmit = "if events & EVENT_TX_FRAME != 0 { tx_collect(); tx_feed(); }";
+    let transmit = "if events & EVENT_TX_FRAME != 0 { var held_up = tx_held_up(); tx_collect(); if held_up { tx_feed(); } }";
     let errors = "if events & EVENT_BUS_ERROR != 0";
     let source = Source::original().edit("driver.pnk", transmit, "");
     assert_proved(&source.edit("driver.pnk", errors, &format!("{transmit} {errors}")));
