@@ -174,7 +174,9 @@ impl<'a> Problem<'a> {
         let mut site = self.insts[self.starts[block]].site;
         for item in output.block_insts_and_edits(self, Block::new(block)) {
             match item {
-                InstOrEdit::Edit(&Edit::Move { from, to }) => insts.push(copy(from, to, site)),
+                InstOrEdit::Edit(&Edit::Move { from, to }) => {
+                    insts.push(copy(from, to, self.code.slots, site))
+                }
                 InstOrEdit::Inst(index) => {
                     let inst = self.insts[index.index()];
                     site = inst.site;
@@ -198,7 +200,7 @@ pub(super) fn allocate(
     let blocks = (0..code.blocks.len())
         .map(|block| problem.rewrite(&output, block))
         .collect();
-    Ok((blocks, output.num_spillslots as u32))
+    Ok((blocks, code.slots + output.num_spillslots as u32))
 }
 
 fn number(allocation: Allocation) -> u8 {
@@ -208,13 +210,17 @@ fn number(allocation: Allocation) -> u8 {
 }
 
 /// The allocator never moves from one slot to another.
-fn copy(from: Allocation, to: Allocation, site: SiteId) -> Inst {
+fn copy(from: Allocation, to: Allocation, first_slot: u32, site: SiteId) -> Inst {
     let (load, register, slot) = match (from.as_stack(), to.as_stack()) {
         (Some(slot), _) => (true, to, slot),
         (_, Some(slot)) => (false, from, slot),
         _ => return Inst::new(Opcode::MOVE, &[number(to)], &[ZR, number(from)], site),
     };
-    let access = Access::word(load, Space::Stack, Mode::Offset(8 * slot.index() as i32));
+    let access = Access::word(
+        load,
+        Space::Stack,
+        Mode::Offset(8 * (first_slot as i32 + slot.index() as i32)),
+    );
     Inst::access(access, &[number(register)], SP, site)
 }
 

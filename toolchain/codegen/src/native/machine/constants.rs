@@ -59,20 +59,11 @@ pub(super) fn place_constants(flow: &Flow, code: &mut VirtualCode) {
                     .map(|it| placement.place(it, true, inst.site));
                 placement.code.blocks[index].arguments = placed.collect();
             }
-            for operand in inst
-                .operands
-                .iter_mut()
-                .filter(|it| it.as_fixed_nonallocatable().is_none())
-            {
+            let site = inst.site;
+            inst.map_uses(|operand| {
                 let copied = matches!(operand.constraint(), OperandConstraint::FixedReg(_));
-                let register = placement.place(operand.vreg(), copied, inst.site);
-                *operand = Operand::new(
-                    register,
-                    operand.constraint(),
-                    operand.kind(),
-                    operand.pos(),
-                );
-            }
+                placement.place(operand.vreg(), copied, site)
+            });
             placement.clock += if matches!(inst.opcode, Opcode::Call(_)) {
                 PATIENCE
             } else {
@@ -87,11 +78,7 @@ fn address_homes(flow: &Flow, code: &VirtualCode) -> FxHashMap<Opcode, BlockId> 
     let cfg = &flow.cfg;
     let mut homes: FxHashMap<Opcode, BlockId> = FxHashMap::default();
     for (block, &id) in code.blocks.iter().zip(&cfg.order) {
-        let operands = block.insts.iter().flat_map(|inst| &inst.operands);
-        let registers = operands
-            .filter(|it| it.as_fixed_nonallocatable().is_none())
-            .map(|it| it.vreg());
-        for register in registers.chain(block.arguments.iter().copied()) {
+        for register in block.uses() {
             if let Some(address @ Opcode::Address(_)) = code.constants[register.vreg()] {
                 let home = homes.entry(address).or_insert(id);
                 *home = cfg.common_dominator(*home, id).unwrap_or(BlockId::ENTRY);

@@ -70,23 +70,13 @@ impl Flags {
 }
 
 fn remove_unused_carries(code: &mut VirtualCode) {
-    let mut mentions = vec![0_u32; code.constants.len()];
-    for block in &code.blocks {
-        let operands = block
-            .insts
-            .iter()
-            .flat_map(|inst| &inst.operands)
-            .filter(|it| !is_zero(it));
-        for register in operands
-            .map(|it| it.vreg())
-            .chain(block.arguments.iter().copied())
-        {
-            mentions[register.vreg()] += 1;
-        }
+    let mut used = vec![false; code.constants.len()];
+    for register in code.blocks.iter().flat_map(|block| block.uses()) {
+        used[register.vreg()] = true;
     }
     for block in &mut code.blocks {
         block
             .insts
-            .retain(|it| it.opcode != SET_IF_CARRY || mentions[it.operands[0].vreg().vreg()] > 1);
+            .retain(|it| it.opcode != SET_IF_CARRY || used[it.operands[0].vreg().vreg()]);
     }
 }

@@ -12,6 +12,7 @@ mod frame;
 mod immediate;
 pub mod inst;
 mod layout;
+mod partition;
 mod preserve;
 mod select;
 
@@ -21,8 +22,11 @@ use super::plan::{Plan, Routine};
 use inst::{CALLER_SAVED, Inst, Opcode, Registers};
 use pancake_lang::program::FunctionId;
 use preserve::Preserving;
-use regalloc2::{Operand, RegAllocError, RegClass, VReg};
+use regalloc2::{Operand, OperandKind, RegAllocError, RegClass, VReg};
 use rustc_hash::FxHashMap;
+
+/// Past this many instructions, the time that allocation takes matters more than its quality.
+const LARGE: usize = 4000;
 
 /// An instruction on virtual registers.
 #[derive(Clone, Debug)]
@@ -30,6 +34,29 @@ struct VirtualInst {
     opcode: Opcode,
     operands: Vec<Operand>,
     site: SiteId,
+}
+
+impl VirtualInst {
+    fn registers(&self, kind: OperandKind) -> impl Iterator<Item = VReg> {
+        let operands = self
+            .operands
+            .iter()
+            .filter(move |it| it.kind() == kind && it.as_fixed_nonallocatable().is_none());
+        operands.map(|operand| operand.vreg())
+    }
+
+    fn map_uses(&mut self, mut map: impl FnMut(Operand) -> VReg) {
+        for operand in &mut self.operands {
+            if operand.kind() == OperandKind::Use && operand.as_fixed_nonallocatable().is_none() {
+                *operand = Operand::new(
+                    map(*operand),
+                    operand.constraint(),
+                    operand.kind(),
+                    operand.pos(),
+                );
+            }
+        }
+    }
 }
 
 #[derive(Debug, Default)]
@@ -40,11 +67,23 @@ struct VirtualBlock {
     arguments: Vec<VReg>,
 }
 
+impl VirtualBlock {
+    fn uses(&self) -> impl Iterator<Item = VReg> {
+        let operands = self
+            .insts
+            .iter()
+            .flat_map(|inst| inst.registers(OperandKind::Use));
+        operands.chain(self.arguments.iter().copied())
+    }
+}
+
 #[derive(Debug, Default)]
 struct VirtualCode {
     blocks: Vec<VirtualBlock>,
     /// For each register, how to make it if it stands for a constant that has no place yet.
     constants: Vec<Option<Opcode>>,
+    /// The stack slots that are taken before the allocator adds its own.
+    slots: u32,
 }
 
 impl VirtualCode {
@@ -147,6 +186,15 @@ pub fn generate(
     let mut code = select::select(plan, &flow);
     flags::reuse_flags(&flow, &mut code);
     constants::place_constants(&flow, &mut code);
+    let large = code
+        .blocks
+        .iter()
+        .map(|block| block.insts.len())
+        .sum::<usize>()
+        > LARGE;
+    if large {
+        partition::partition(&flow, &mut code);
+    }
     let finish = |preserving: Preserving| {
         let (mut blocks, spill_slots) = allocate::allocate(&flow, &code, clobbers, preserving)?;
         preserve::push_live_registers(&flow, &mut blocks, preserving, clobbers);
@@ -155,7 +203,7 @@ pub fn generate(
         Ok::<_, RegAllocError>(blocks)
     };
     let mut blocks = finish(Preserving::Never)?;
-    for preserving in alternatives(&flow, &code) {
+    for preserving in alternatives(&flow, &code).into_iter().filter(|_| !large) {
         let other = finish(preserving)?;
         if flow.cost(&other) < flow.cost(&blocks) {
             blocks = other;
@@ -173,16 +221,6 @@ pub fn generate(
 
 /// The other ways to treat calls that are worth a trial allocation.
 fn alternatives(flow: &Flow, code: &VirtualCode) -> Vec<Preserving> {
-    const LARGEST: usize = 4000;
-    if code
-        .blocks
-        .iter()
-        .map(|block| block.insts.len())
-        .sum::<usize>()
-        > LARGEST
-    {
-        return Vec::new();
-    }
     let calls = |block: &usize| {
         code.blocks[*block]
             .insts

@@ -45,7 +45,7 @@ pub(super) fn physical(register: u8) -> PReg {
 }
 
 /// Also the stack pointer.
-fn zero_register() -> Operand {
+pub(super) fn zero_register() -> Operand {
     Operand::fixed_nonallocatable(physical(ZR))
 }
 
