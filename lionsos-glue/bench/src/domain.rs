@@ -24,7 +24,6 @@ const SYS_RECV: i64 = -7;
 const SYS_DEBUG_PUT_CHAR: i64 = -12;
 const NOTIFICATION_CAPS: u64 = 10;
 const IRQ_CAPS: u64 = 138;
-const IRQ_ACK_LABEL: u64 = 27;
 
 /// What a domain has done.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -239,9 +238,7 @@ impl Domain {
             cap.wrapping_sub(IRQ_CAPS),
         ) {
             (channel @ 0..62, _) => self.notified |= 1 << channel,
-            (_, channel @ 0..62) if info >> 12 == IRQ_ACK_LABEL => {
-                self.acknowledged |= 1 << channel
-            }
+            (_, channel @ 0..62) if info >> 12 != 0 => self.acknowledged |= 1 << channel,
             _ => return Err(format!("it invoked capability {cap} with {info:#x}").into()),
         }
         Ok(())

@@ -13,7 +13,10 @@ fn toy_driver(fault: u32, extra_per_interrupt: &str) -> Vec<u8> {
     let (object, elf) = (folder.path().join("o"), folder.path().join("elf"));
     let mut cc = Command::new(tools::cross_cc().unwrap());
     cc.args([
-        "-O1", "-Wall", "-Wextra", "-Werror",
+        "-O1",
+        "-Wall",
+        "-Wextra",
+        "-Werror",
         "-ffreestanding",
         "-c",
         concat!(env!("CARGO_MANIFEST_DIR"), "/tests/toy_driver.c"),

@@ -16,9 +16,14 @@ pub(crate) const NOTIFICATION_CAPS: u64 = 10;
 pub(crate) const ENDPOINT_CAPS: u64 = 74;
 pub(crate) const IRQ_CAPS: u64 = 138;
 
-/// `IRQAckIRQ` of the AArch64 MCS kernels in Microkit 2.3.
-const IRQ_ACK: MessageInfo = MessageInfo::new(27, 0);
 const SIGNAL: MessageInfo = MessageInfo::new(0, 0);
+
+/// `IRQAckIRQ`, whose label depends on how the kernel was configured. The system builder writes it
+/// from the SDK; the default is that of Microkit 2.3's release kernels, and of the bare runtime.
+#[inline]
+fn irq_ack_message() -> MessageInfo {
+    MessageInfo(crate::setting!(irq_ack_message = 27 << 12))
+}
 
 /// A message's label and length. Its words are in the message registers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -120,7 +125,7 @@ impl Channel {
     /// Unmasks the interrupt now.
     #[inline]
     pub fn irq_ack(self) {
-        kernel::send(self.0.wrapping_add(IRQ_CAPS), IRQ_ACK);
+        kernel::send(self.0.wrapping_add(IRQ_CAPS), irq_ack_message());
     }
 
     /// Notifies the other end no later than the domain's next wait, which saves a system call.
@@ -134,7 +139,7 @@ impl Channel {
     /// Unmasks the interrupt, deferred as by [`deferred_notify`](Self::deferred_notify).
     #[inline]
     pub fn deferred_irq_ack(self) {
-        defer(self.0.wrapping_add(IRQ_CAPS), IRQ_ACK);
+        defer(self.0.wrapping_add(IRQ_CAPS), irq_ack_message());
     }
 
     /// Makes a protected call and waits for the reply.
