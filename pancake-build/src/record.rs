@@ -43,7 +43,7 @@ pub(crate) fn assurance(
             EntryPoint {
                 function: program[id].name.clone(),
                 requires: proof.map_or(Vec::new(), |proof| proof.caller_guarantees.clone()),
-                ensures: Vec::new(),
+                ensures: proof.map_or(Vec::new(), |proof| proof.promises.clone()),
                 stack: stacks.get(symbol.as_str()).copied().map(stack),
                 symbol,
             }
