@@ -56,7 +56,20 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     for requirement in left.iter().filter(|requirement| requirement.optional) {
         ui.status("Continuing", format_args!("without {}", requirement.name));
     }
-    all_found(&left)
+    all_found(&left)?;
+    if missing
+        .iter()
+        .any(|requirement| requirement.purpose == Purpose::Verify)
+    {
+        try_prover(ui)?;
+    }
+    Ok(())
+}
+
+/// Proves a small program, which also makes the JVM start faster from then on.
+fn try_prover(ui: &Ui) -> Result<(), Error> {
+    ui.status("Trying", "the prover");
+    pancake_verify::prepare_tools().map_err(Error::undetermined)
 }
 
 pub fn doctor(args: DoctorArgs, ui: &Ui) -> Result<(), Error> {
@@ -79,7 +92,8 @@ pub fn doctor(args: DoctorArgs, ui: &Ui) -> Result<(), Error> {
             instructions(&missing)
         ))?;
     }
-    all_found(&missing)
+    all_found(&missing)?;
+    try_prover(ui)
 }
 
 /// System packages come first and in one go, since the other remedies use them.

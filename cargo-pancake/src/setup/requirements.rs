@@ -24,7 +24,7 @@ pub struct Requirement {
     pub name: &'static str,
     /// Builds go on without it.
     pub optional: bool,
-    purpose: Purpose,
+    pub purpose: Purpose,
     pub find: Box<dyn Fn() -> Found>,
     pub remedy: Box<dyn Fn() -> Remedy>,
 }
@@ -98,6 +98,17 @@ fn packaged(
 /// A program on the path that only tests and linters use.
 fn test_program(name: &'static str, packages: &'static [&'static str]) -> Requirement {
     let find = move || on_path(name).ok_or(format!("`{name}` is not on the path"));
+    packaged(Purpose::Test, name, find, packages)
+}
+
+/// A shared library that only tests load, by the start of its name.
+fn test_library(name: &'static str, packages: &'static [&'static str]) -> Requirement {
+    let find = move || {
+        let cache = prints("/sbin/ldconfig".into(), &["-p"], name);
+        cache
+            .map(|_| "installed".into())
+            .ok_or(format!("no library `{name}` is installed"))
+    };
     packaged(Purpose::Test, name, find, packages)
 }
 
@@ -184,6 +195,12 @@ pub fn needed_for(purpose: Purpose) -> Vec<Requirement> {
             qemu("qemu-user"),
         ),
         packaged(Test, "Clang", || described(tools::clang()), &["clang-19"]),
+        test_library("libunicorn.so.2", &["libunicorn2"]),
+        test_library("libclang-19", &["libclang1-19"]),
+        // Tests keep a JVM warm, for which they compile a small class.
+        test_program("javac", &["default-jdk-headless"]),
+        test_program("npm", &["nodejs", "npm"]),
+        test_program("git", &["git"]),
         test_program("g++", &["g++"]),
         test_program("cmake", &["cmake"]),
         test_program("shellcheck", &["shellcheck"]),
