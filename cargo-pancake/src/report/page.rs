@@ -375,10 +375,10 @@ fn module_section(module: &Assurance, intact_after_linking: Option<bool>) -> Htm
             ["Symbol", "Stack", "Contract"],
             module.entry_points.iter().map(entry_point),
         ),
-        heading("Functions"),
-        table(["Function", "Status", "Source"], functions),
         heading("Assumptions"),
         table(["Kind", "What is assumed", "Source"], assumptions),
+        heading("Functions"),
+        table(["Function", "Status", "Source"], functions),
         folded(
             "Inputs and tools",
             table(
