@@ -77,19 +77,14 @@ fn verified_means_that_every_function_is_proved() {
         "system.toml:12",
         "module `scale` has no contract and no model",
     ]);
+    let contract = "    /@ requires value < 1000 && factor < 1000 @/\n    return value";
     project
-        .edit(
-            "scale.pnk",
-            "    return 0;",
-            "    /@ ensures retval == 0 @/\n    return 0;",
-        )
+        .edit("scale.pnk", "    return value", contract)
         .build("bare");
-    project.edit(
-        "scale.pnk",
-        "    return value",
-        "    /@ trusted @/\n    return value",
-    );
-    project.assert_refused(&["does not prove `times` (scale.pnk:6"]);
+    project.edit("scale.pnk", "factor < 1000", "true");
+    project.assert_refused(&["scale.pnk:7", "might overflow"]);
+    project.edit("scale.pnk", "requires value < 1000 && true", "trusted");
+    project.assert_refused(&["does not prove `times` (scale.pnk:5"]);
     project.edit(
         "system.toml",
         "require",
