@@ -19,6 +19,10 @@ pub struct ProgramArgs {
     /// Define a macro
     #[arg(short = 'D', value_name = "NAME[=BODY]")]
     define: Vec<String>,
+    /// Import a C header's constants, struct sizes and field offsets as macros
+    #[cfg(feature = "c-import")]
+    #[arg(long, value_name = "H.h")]
+    c_header: Vec<PathBuf>,
     /// Refuse everything that plain Pancake lacks
     #[arg(long)]
     strict: bool,
@@ -93,6 +97,13 @@ impl ProgramArgs {
         inputs
             .stable_names
             .push((std::env::current_dir()?, PathBuf::new()));
+        #[cfg(feature = "c-import")]
+        if !self.c_header.is_empty() {
+            let imported = pancake_build::c_import::import(&self.c_header, &inputs.options)?;
+            let name = PathBuf::from("<C headers>");
+            inputs.options.overlay.insert(name.clone(), imported.macros);
+            inputs.files.push(name);
+        }
         for file in self.files {
             let file = if file.as_os_str() == "-" {
                 overlay_stdin(&mut inputs.options)?

@@ -1,6 +1,7 @@
 //! The API of `build.rs`.
 
 use crate::assurance::{Assurance, Verification};
+use crate::recipe::{self, Recipe};
 use crate::{Artifacts, Backend, Error, Inputs, Job, archive, cargo};
 use pancake_lang::abi::Module;
 use pancake_support::env;
@@ -19,6 +20,8 @@ pub struct Build {
     resource_limit: Option<u64>,
     header_copy: Option<PathBuf>,
     c_flags: Vec<String>,
+    #[cfg(feature = "c-import")]
+    c_headers: Vec<PathBuf>,
 }
 
 /// Where a module's files are.
@@ -56,6 +59,8 @@ impl Build {
             resource_limit: None,
             header_copy: None,
             c_flags: Vec::new(),
+            #[cfg(feature = "c-import")]
+            c_headers: Vec::new(),
         }
     }
 
@@ -94,6 +99,14 @@ impl Build {
             .options
             .defines
             .push((name.into(), body.to_string()));
+        self
+    }
+
+    /// Imports a C header's constants, struct sizes and field offsets as macros, for the program,
+    /// its annotations and its models. See [`crate::c_import`].
+    #[cfg(feature = "c-import")]
+    pub fn c_header(&mut self, path: impl AsRef<Path>) -> &mut Self {
+        self.c_headers.push(path.as_ref().into());
         self
     }
 
@@ -173,11 +186,13 @@ impl Build {
         };
         // docs.rs has no Java and links nothing, so an unproved object can never come of this.
         let documenting = env::var("DOCS_RS").is_some();
-        let built = if documenting {
-            job.interface_only()
-        } else {
-            job.run()
-        };
+        let built = self.prepare(job, &layout).and_then(|job| {
+            if documenting {
+                job.interface_only()
+            } else {
+                job.run()
+            }
+        });
         let written = built.and_then(|artifacts| self.write(&layout, artifacts, !documenting));
         if written.is_err() {
             for path in layout.all().iter().chain(&self.header_copy) {
@@ -185,6 +200,30 @@ impl Build {
             }
         }
         written
+    }
+
+    /// Adds generated sources, and tells editors which files make up the module.
+    fn prepare(&self, job: Job, layout: &Layout<'_>) -> Result<Job, Error> {
+        #[cfg(feature = "c-import")]
+        let job = self.with_c_headers(job, layout)?;
+        if let Some(recipe) = Recipe::of(&job, &cargo::manifest_dir()?).to_json() {
+            write_atomically(&layout.folder.join(recipe::BUILD_FILE), recipe)?;
+        }
+        Ok(job)
+    }
+
+    #[cfg(feature = "c-import")]
+    fn with_c_headers(&self, mut job: Job, layout: &Layout<'_>) -> Result<Job, Error> {
+        if !self.c_headers.is_empty() {
+            let imported = crate::c_import::import(&self.c_headers, &job.inputs.options)?;
+            for header in &imported.headers_read {
+                cargo::tell("rerun-if-changed", header.display());
+            }
+            let generated = layout.folder.join("c_headers.pnk");
+            write_atomically(&generated, imported.macros)?;
+            job.inputs.files.insert(0, generated);
+        }
+        Ok(job)
     }
 
     fn job(&self, name: &str) -> Result<Job, Error> {

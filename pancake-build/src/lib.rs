@@ -13,12 +13,15 @@ pub mod assurance;
 mod backend;
 mod builder;
 mod c_compiler;
+#[cfg(feature = "c-import")]
+pub mod c_import;
 mod cake;
 mod cargo;
 mod error;
 mod interface;
 mod job;
 mod native;
+pub mod recipe;
 mod record;
 mod target;
 
