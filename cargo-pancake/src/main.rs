@@ -6,6 +6,7 @@ mod check;
 mod image;
 mod inputs;
 mod interpret;
+mod lsp;
 mod new;
 mod report;
 mod setup;
@@ -52,6 +53,8 @@ enum Command {
     Report(report::Args),
     /// Make a verified component, or a system around one
     New(new::Args),
+    /// Serve an editor over the Language Server Protocol, on stdin and stdout
+    Lsp(lsp::Args),
     /// Install the tools that are missing
     Setup(setup::Args),
     /// Say which tools are missing, and how to get them
@@ -82,6 +85,7 @@ fn dispatch(command: Command, ui: &Ui) -> Result<(), Error> {
         Command::Image(args) => image::run(args, ui),
         Command::Report(args) => report::run(args, ui),
         Command::New(args) => new::run(args, ui),
+        Command::Lsp(args) => lsp::run(args),
         Command::Setup(args) => setup::run(args, ui),
         Command::Doctor(args) => setup::doctor(args, ui),
         Command::Rules { build_system } => ui.output(match build_system {

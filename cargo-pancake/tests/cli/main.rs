@@ -5,6 +5,8 @@ mod bindings;
 mod build;
 mod build_systems;
 mod c_callers;
+mod editor;
+mod editor_client;
 mod front_end;
 mod outside;
 mod proofs;

@@ -94,6 +94,18 @@ pub struct Position {
 }
 
 impl SourceFile {
+    /// Takes text that is already decoded.
+    pub fn new(path: impl Into<PathBuf>, text: String) -> Self {
+        let after_newlines = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
+        let line_starts = std::iter::once(0).chain(after_newlines).collect();
+        let path = path.into();
+        Self {
+            path,
+            text,
+            line_starts,
+        }
+    }
+
     /// The line, counted from 1, on which a byte offset lies.
     pub fn line(&self, offset: u32) -> u32 {
         self.line_starts.partition_point(|&start| start <= offset) as u32
@@ -130,13 +142,7 @@ pub struct SourceMap {
 impl SourceMap {
     /// Adds text that is already decoded.
     pub fn add(&mut self, path: impl Into<PathBuf>, text: String) -> FileId {
-        let after_newlines = text.match_indices('\n').map(|(at, _)| at as u32 + 1);
-        let line_starts = std::iter::once(0).chain(after_newlines).collect();
-        self.files.push(SourceFile {
-            path: path.into(),
-            text,
-            line_starts,
-        });
+        self.files.push(SourceFile::new(path, text));
         FileId(self.files.len() as u32 - 1)
     }
 
