@@ -17,7 +17,7 @@ pub(super) fn unknown_like(terms: &mut Terms, term: Term) -> Term {
 
 /// A value that is the same on every edge keeps its term. The others get new symbols, which they
 /// share if they are equal on every edge.
-pub(super) fn join(prover: &mut Prover, edges: &[&State]) -> State {
+pub(super) fn join(prover: &mut Prover, edges: &[State]) -> State {
     let mut joined = edges[0].clone();
     if edges.len() == 1 {
         return joined;
@@ -90,7 +90,7 @@ pub(super) fn join(prover: &mut Prover, edges: &[&State]) -> State {
     joined
 }
 
-fn common_facts(prover: &mut Prover, edges: &[&State]) -> Facts {
+fn common_facts(prover: &mut Prover, edges: &[State]) -> Facts {
     let mut facts = edges[0].facts.clone();
     for edge in &edges[1..] {
         keep_implied(&mut prover.terms, &mut facts, &edge.facts);

@@ -2,38 +2,67 @@
 
 use super::join::{keep_implied, unknown_like};
 use super::names::Names;
-use crate::lockstep::State;
+use crate::lockstep::{MACHINE_BANKS, State};
 use crate::prove::Prover;
-use crate::term::Term;
+use crate::term::{Term, Terms};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::BTreeMap;
+
+/// What iterations do to one location.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Change {
+    /// Locations that start equal and are in one group stay equal. `step` is what each adds.
+    Varies {
+        group: usize,
+        step: Option<u64>,
+    },
+    BecomesUnknown,
+}
 
 /// What the iterations of a loop are known to change. It names locations rather than terms, so it
 /// still holds when an outer loop starts again.
 #[derive(Default)]
 pub(super) struct Changes {
-    /// By bank and index. Locations that start equal and are in one group stay equal. `None` is
-    /// a location that an iteration may leave unknown.
-    groups: FxHashMap<(usize, usize), Option<usize>>,
+    /// By bank and index.
+    locations: BTreeMap<(usize, usize), Change>,
     group_count: usize,
+    /// The machine steps something that is no source variable, so iterations must be counted.
+    counted: bool,
     /// Only a loop that has a second entrance can lose facts.
     lost_facts: FxHashSet<Term>,
 }
 
+fn step_between(terms: &mut Terms, old: Term, new: Term) -> Option<u64> {
+    let (old, new) = (terms.split(old), terms.split(new));
+    (old.0 == new.0).then(|| new.1.wrapping_sub(old.1))
+}
+
 impl Changes {
-    /// Forgets what an iteration may change of the state in which the loop is entered.
-    pub fn apply(&self, prover: &mut Prover, entry: &State) -> State {
-        let mut state = entry.clone();
-        let mut names = Names::new(prover, &entry.facts);
+    /// Forgets what an iteration may change of the state in which the loop is entered. Gives the
+    /// symbol for the number of iterations, if they are counted.
+    pub fn apply(&self, prover: &mut Prover, state: &mut State) -> Option<Term> {
+        let facts = state.facts.clone();
+        let mut names = Names::new(prover, &facts);
+        let count = self.counted.then(|| prover.terms.symbol());
         let mut symbols = FxHashMap::default();
-        let mut changed: Vec<_> = self.groups.iter().collect();
-        changed.sort_unstable();
-        for (&(bank, index), &group) in changed {
-            if let Some(word) = state.banks_mut()[bank].get_mut(index) {
-                *word = word.zip(group).map(|(first, group)| {
+        for (&(bank, index), &change) in &self.locations {
+            let Some(word) = state.banks_mut()[bank].get_mut(index) else {
+                continue;
+            };
+            *word = match (*word, change, count) {
+                (
+                    Some(first),
+                    Change::Varies {
+                        step: Some(step), ..
+                    },
+                    Some(count),
+                ) => Some(prover.terms.sum(0, vec![(first, 1), (count, step)])),
+                (Some(first), Change::Varies { group, .. }, _) => {
                     let class = symbols.entry((group, names.of(prover, first)));
-                    *class.or_insert_with(|| unknown_like(&mut prover.terms, first))
-                });
-            }
+                    Some(*class.or_insert_with(|| unknown_like(&mut prover.terms, first)))
+                }
+                _ => None,
+            };
         }
         if !self.lost_facts.is_empty() {
             state
@@ -45,55 +74,74 @@ impl Changes {
                 .compounds
                 .retain(|it| !self.lost_facts.contains(it));
         }
-        state
+        count
     }
 
     /// Learns from the state after an iteration that started in `before`. Tells whether that
-    /// weakens the invariant.
+    /// changes the invariant.
     pub fn learn(&mut self, prover: &mut Prover, before: &State, after: &State) -> bool {
         let mut names = Names::new(prover, &after.facts);
         let (mut groups, mut successors) = (FxHashMap::default(), FxHashMap::default());
-        let mut weaker = false;
+        let (mut stepped, mut in_source) = (Vec::new(), FxHashSet::default());
+        let mut changed = false;
         prover.terms.spend(before.weight());
         for (bank, (olds, news)) in before.banks().into_iter().zip(after.banks()).enumerate() {
             for (index, &old) in olds.iter().enumerate() {
                 let Some(old) = old else { continue };
-                let group = self.groups.get(&(bank, index)).copied().flatten();
                 let Some(&Some(new)) = news.get(index) else {
-                    self.groups.insert((bank, index), None);
-                    weaker = true;
+                    self.locations.insert((bank, index), Change::BecomesUnknown);
+                    changed = true;
                     continue;
                 };
-                if group.is_none()
-                    && (old.0 == new.0 || names.of(prover, old) == names.of(prover, new))
-                {
-                    continue;
-                }
+                let observed = |prover: &mut Prover| step_between(&mut prover.terms, old, new);
+                let (group, step) = match self.locations.get(&(bank, index)) {
+                    Some(Change::BecomesUnknown) => continue,
+                    Some(&Change::Varies { group, step }) => {
+                        let broken = step.is_some() && step != observed(prover);
+                        changed |= broken && self.counted;
+                        (group, step.filter(|_| !broken))
+                    }
+                    None if old.0 == new.0 || names.of(prover, old) == names.of(prover, new) => {
+                        continue;
+                    }
+                    None => (0, observed(prover)),
+                };
                 let new = names.of(prover, new);
-                weaker |= group.is_none() || *successors.entry(old).or_insert(new) != new;
+                changed |= group == 0 || *successors.entry((old, group)).or_insert(new) != new;
                 let group = *groups.entry((group, new)).or_insert_with(|| {
                     self.group_count += 1;
                     self.group_count
                 });
-                self.groups.insert((bank, index), Some(group));
+                self.locations
+                    .insert((bank, index), Change::Varies { group, step });
+                match step {
+                    Some(_) if bank < MACHINE_BANKS => stepped.push((old, new)),
+                    Some(_) => drop(in_source.insert((old, new))),
+                    None => {}
+                }
             }
         }
-        let (all, mut kept) = (&before.facts, before.facts.clone());
-        keep_implied(&mut prover.terms, &mut kept, &after.facts);
+        let counted = stepped.iter().any(|it| !in_source.contains(it));
+        // The choice is made only when the loop is run again anyway.
+        if changed {
+            self.counted = counted;
+        }
+        changed | self.lose_facts(&mut prover.terms, before, after)
+    }
+
+    fn lose_facts(&mut self, terms: &mut Terms, before: &State, after: &State) -> bool {
+        let (all, mut kept, known) = (&before.facts, before.facts.clone(), self.lost_facts.len());
+        keep_implied(terms, &mut kept, &after.facts);
         if kept.literals.len() + kept.compounds.len() < all.literals.len() + all.compounds.len() {
-            self.lost_facts.extend(
-                all.literals
-                    .iter()
-                    .map(|it| it.0)
-                    .filter(|&it| kept.literal(it).is_none()),
-            );
+            let literals = all.literals.iter().map(|it| it.0);
+            self.lost_facts
+                .extend(literals.filter(|&it| kept.literal(it).is_none()));
             self.lost_facts.extend(
                 all.compounds
                     .iter()
                     .filter(|it| !kept.compounds.contains(it)),
             );
-            weaker = true;
         }
-        weaker
+        self.lost_facts.len() > known
     }
 }

@@ -1,79 +1,116 @@
 //! Searches for the invariants at a routine's cuts. Nothing here is trusted:
 //! [`Proof::conclude`] checks what is found.
 
+mod condition;
 mod join;
 mod loops;
 mod names;
 mod order;
 
 use crate::lockstep::{Invariant, Proof, Segment, State};
+use condition::Condition;
 use loops::Changes;
 use order::Order;
+
+/// What the search knows of one cut.
+#[derive(Default)]
+struct Cut {
+    segment: Option<Segment>,
+    /// The positions of the earlier cuts that have led to it.
+    sources: Vec<usize>,
+    /// Its invariant, with the parts of its condition.
+    guess: Option<State>,
+    changes: Changes,
+    /// For a loop that was only ever entered in the middle, a state that came to its head.
+    seed: Option<State>,
+}
 
 /// The segments from the routine's start and from each cut that can be reached.
 pub(crate) fn segments(proof: &mut Proof) -> Vec<Segment> {
     let order = Order::new(proof.unit, proof.routine, &mut proof.prover.terms);
-    let count = order.cuts.len();
-    let mut segments: Vec<Option<Segment>> = (0..count).map(|_| None).collect();
-    let mut changes: Vec<Option<Changes>> = (0..count).map(|_| None).collect();
-    // For each cut, the earlier ones that have led to it.
-    let mut sources: Vec<Vec<usize>> = vec![Vec::new(); count];
-    // For a loop that was only ever entered in the middle, a state that came to its head.
-    let mut seeds: Vec<Option<State>> = vec![None; count];
+    let mut cuts: Vec<Cut> = order.cuts.iter().map(|_| Cut::default()).collect();
     let mut next = 0;
-    while next < count && !proof.prover.terms.exhausted() {
+    while next < cuts.len() && !proof.prover.terms.exhausted() {
         let here = next;
         next += 1;
-        let mut from = None;
-        if let Some(cut) = order.cuts[here] {
-            let edges = sources[here]
-                .iter()
-                .filter_map(|&source| segments[source].as_ref());
-            let edges = edges.flat_map(Segment::edges).filter(|edge| edge.to == cut);
-            let mut states: Vec<&State> = edges.map(|edge| &edge.state).collect();
-            if states.is_empty() {
-                states.extend(&seeds[here]);
-            }
-            if states.is_empty() {
-                continue;
-            }
-            let first_bound = proof.prover.terms.watermark();
-            let mut state = join::join(&mut proof.prover, &states);
-            if let Some(changes) = &changes[here] {
-                state = changes.apply(&mut proof.prover, &state);
-            }
-            from = Some((cut, Invariant { state, first_bound }));
-        }
-        segments[here] = Some(proof.run(from));
-        let Some(segment) = &segments[here] else {
-            continue;
+        let from = match order.cuts[here] {
+            None => None,
+            Some(offset) => match guess(proof, &mut cuts, here, offset) {
+                Some(invariant) => Some((offset, invariant)),
+                None => continue,
+            },
         };
-        if segment.failed() && !order.in_loop[here] {
-            break;
-        }
+        let segment = proof.run(from);
         for edge in segment.edges() {
             let Some(&to) = order.position.get(&edge.to) else {
                 continue;
             };
+            let Cut {
+                sources,
+                guess,
+                changes,
+                seed,
+                ..
+            } = &mut cuts[to];
             if to > here {
-                if sources[to].last() != Some(&here) && !sources[to].contains(&here) {
-                    sources[to].push(here);
+                if !sources.contains(&here) {
+                    sources.push(here);
                 }
                 continue;
             }
-            let weaker = match segments[to].as_ref().and_then(Segment::invariant) {
-                Some(invariant) => changes[to].get_or_insert_default().learn(
-                    &mut proof.prover,
-                    &invariant.state,
-                    &edge.state,
-                ),
-                None => seeds[to].replace(edge.state.clone()).is_none(),
+            let changed = match guess {
+                Some(guess) => {
+                    let after = Condition::at(proof, edge.to).extend(proof, &edge.state);
+                    changes.learn(&mut proof.prover, guess, &after)
+                }
+                None => seed.replace(edge.state.clone()).is_none(),
             };
-            if weaker {
+            if changed {
                 next = next.min(to);
             }
         }
-        segments[next.min(here + 1)..=here].fill_with(|| None);
+        // Inside a loop, a failure may go away with a weaker invariant.
+        let hopeless = segment.failed() && !order.in_loop[here];
+        cuts[here].segment = Some(segment);
+        if hopeless {
+            break;
+        }
+        for stale in &mut cuts[next..=here] {
+            (stale.segment, stale.guess) = (None, None);
+        }
     }
-    segments.into_iter().flatten().collect()
+    cuts.into_iter().filter_map(|cut| cut.segment).collect()
+}
+
+/// An invariant for a cut, unless nothing reaches it.
+fn guess(proof: &mut Proof, cuts: &mut [Cut], here: usize, offset: u64) -> Option<Invariant> {
+    let earlier = cuts[here]
+        .sources
+        .iter()
+        .filter_map(|&source| cuts[source].segment.as_ref());
+    let edges = earlier
+        .flat_map(Segment::edges)
+        .filter(|edge| edge.to == offset);
+    let mut states: Vec<&State> = edges.map(|edge| &edge.state).collect();
+    if states.is_empty() {
+        states.push(cuts[here].seed.as_ref()?);
+    }
+    let condition = Condition::at(proof, offset);
+    let states: Vec<State> = states
+        .into_iter()
+        .map(|state| condition.extend(proof, state))
+        .collect();
+    let first_bound = proof.prover.terms.watermark();
+    let mut state = join::join(&mut proof.prover, &states);
+    let count = cuts[here].changes.apply(&mut proof.prover, &mut state);
+    cuts[here].guess = Some(state.clone());
+    let mut state = condition.retract(proof, state, first_bound);
+    if count.is_some() {
+        condition.assume(proof, &mut state);
+    }
+    Some(Invariant {
+        state,
+        first_bound,
+        count,
+    })
 }

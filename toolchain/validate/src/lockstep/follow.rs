@@ -1,17 +1,19 @@
 //! Runs the source up to its next event, or to a cut's point.
 //!
 //! Where the path's facts do not decide a branch, both arms run and their values are merged. The
-//! arms must then come together before anything is stored or observed, and before a loop repeats.
+//! arms must then come together before anything is stored or observed.
 
 use super::state::SOURCE;
 use super::{Checked, Path, Proof, refuse};
 use crate::outcome::Cause;
-use crate::prove::{Effort, Facts};
+use crate::prove::{Effort, Facts, Prover};
 use crate::source::{Action, Evaluation, Event, Home, Variables};
 use crate::term::{ONE, Term, Terms, ZERO};
 
 /// How often the source may repeat loops while the machine does nothing to match.
 const MAX_SILENT_REPEATS: u32 = 1024;
+/// How often it may do so in one arm of an undecided branch.
+const MAX_GUARDED_REPEATS: u32 = 40;
 
 #[derive(Clone, Copy)]
 pub(super) struct Goal {
@@ -193,6 +195,50 @@ impl<'a> Proof<'a> {
                 variables: path.state.variables.clone(),
             });
         }
+        for round in 0..=MAX_GUARDED_REPEATS {
+            running = self.run_to_stops(running, goal, memory, facts)?;
+            self.drop_impossible(&mut running, facts, Prover::proves_alone);
+            if round == 0 || !running.iter().any(|it| self.repeats(it, goal).is_some()) {
+                self.drop_impossible(&mut running, facts, Prover::proves);
+            }
+            // Between them the guards cover every run, so the last one left holds.
+            if let [thread] = &running[..] {
+                for &condition in &thread.guard {
+                    facts.assume(&mut self.prover.terms, condition);
+                }
+                return Ok(running.swap_remove(0));
+            }
+            let mut repeats = false;
+            for thread in &mut running {
+                if let Some(step) = self.repeats(thread, goal) {
+                    (thread.step, thread.moved, repeats) = (step, true, true);
+                }
+            }
+            if !repeats {
+                break;
+            }
+        }
+        refuse(
+            Cause::Control,
+            "the source can go two ways where the code goes one",
+        )
+    }
+
+    /// Where a thread goes back to, if it stopped at the end of an iteration.
+    fn repeats(&self, thread: &Thread, goal: Option<Goal>) -> Option<usize> {
+        match self.listing.steps[thread.step].action {
+            Action::Jump(label) if !thread.reached(goal) => Some(self.listing.step_of(label)),
+            _ => None,
+        }
+    }
+
+    fn run_to_stops(
+        &mut self,
+        mut running: Vec<Thread>,
+        goal: Option<Goal>,
+        memory: Term,
+        facts: &mut Facts,
+    ) -> Checked<Vec<Thread>> {
         let mut stopped = Vec::new();
         while let Some(mut thread) = self.earliest(&mut running) {
             let others = running.iter().map(|it| it.step).min().unwrap_or(usize::MAX);
@@ -211,33 +257,24 @@ impl<'a> Proof<'a> {
                 }
             }
         }
-        // Between them the guards cover every run, so the last one left holds.
-        for with_solver in [false, true] {
-            for index in (0..stopped.len()).rev() {
-                let terms = &mut self.prover.terms;
-                let guard = all_of(terms, &stopped[index].guard);
-                let never = terms.negate(guard);
-                let prove = if with_solver {
-                    crate::prove::Prover::proves
-                } else {
-                    crate::prove::Prover::proves_alone
-                };
-                if stopped.len() > 1 && prove(&mut self.prover, facts, never) {
-                    stopped.remove(index);
+        Ok(stopped)
+    }
+
+    /// Drops the threads that no run takes, but never the last.
+    fn drop_impossible(
+        &mut self,
+        threads: &mut Vec<Thread>,
+        facts: &Facts,
+        proves: fn(&mut Prover<'a>, &Facts, Term) -> bool,
+    ) {
+        for index in (0..threads.len()).rev() {
+            if threads.len() > 1 {
+                let guard = all_of(&mut self.prover.terms, &threads[index].guard);
+                let never = self.prover.terms.negate(guard);
+                if proves(&mut self.prover, facts, never) {
+                    threads.remove(index);
                 }
             }
-        }
-        match (stopped.pop(), stopped.is_empty()) {
-            (Some(thread), true) => {
-                for &condition in &thread.guard {
-                    facts.assume(&mut self.prover.terms, condition);
-                }
-                Ok(thread)
-            }
-            _ => refuse(
-                Cause::Control,
-                "the source can go two ways where the code goes one",
-            ),
         }
     }
 

@@ -10,7 +10,7 @@ mod follow;
 mod state;
 
 pub(crate) use convention::{Effects, Start};
-pub(crate) use state::{BANKS, Invariant, State};
+pub(crate) use state::{BANKS, Invariant, MACHINE_BANKS, SOURCE, State};
 
 use crate::Unit;
 use crate::hints::Routine;
@@ -35,7 +35,7 @@ pub(crate) struct Proof<'a> {
     pub unit: &'a Unit<'a>,
     pub routine: &'a Routine,
     pub prover: Prover<'a>,
-    listing: &'a Listing<'a>,
+    pub listing: &'a Listing<'a>,
     effects: &'a Effects,
     start: Start,
     sections: Vec<SectionBase>,
@@ -44,7 +44,7 @@ pub(crate) struct Proof<'a> {
     /// What a function finds in the state's `limit`.
     limit: Term,
     /// `@base` and `@top`.
-    bounds: [Term; 2],
+    pub bounds: [Term; 2],
     /// The words of the globals that are constant.
     constants: Vec<Option<Term>>,
     /// The state in which the routine starts.
@@ -94,7 +94,9 @@ impl Path {
 pub(crate) struct Edge {
     pub to: u64,
     pub state: State,
-    pub source_moved: bool,
+    source_moved: bool,
+    /// The next term when the edge was made.
+    made_at: Term,
 }
 
 /// Every way on from the routine's start, or from a cut's invariant. Only this module makes one.
@@ -107,10 +109,6 @@ pub(crate) struct Segment {
 }
 
 impl Segment {
-    pub fn invariant(&self) -> Option<&Invariant> {
-        self.from.as_ref().map(|from| &from.1)
-    }
-
     pub fn edges(&self) -> &[Edge] {
         &self.edges
     }
@@ -136,8 +134,10 @@ impl Proof<'_> {
         let cuts: Vec<Option<u64>> = by_cut.keys().copied().collect();
         for (from, segment) in by_cut.values().enumerate() {
             for edge in &segment.edges {
-                let invariant = by_cut.get(&Some(edge.to)).and_then(|it| it.invariant());
-                if !invariant.is_some_and(|it| self.covers(it, &edge.state)) {
+                let invariant = by_cut
+                    .get(&Some(edge.to))
+                    .and_then(|it| Some(&it.from.as_ref()?.1));
+                if !invariant.is_some_and(|it| it.covers(edge, self.rigid, &mut self.prover)) {
                     let message = "nothing was found that holds at every arrival at this cut";
                     return Err(Rejection::new(Cause::Control, message).at(edge.to));
                 }
@@ -162,10 +162,6 @@ impl Proof<'_> {
             return refuse(Cause::Control, "the routine's start was not followed");
         }
         Ok(stack)
-    }
-
-    pub fn covers(&mut self, invariant: &Invariant, arriving: &State) -> bool {
-        invariant.covers(arriving, self.rigid, &mut self.prover)
     }
 
     /// Follows every path from a cut, or from the routine's start.
@@ -369,6 +365,7 @@ impl Proof<'_> {
             to: path.offset,
             state,
             source_moved: path.source_moved,
+            made_at: self.prover.terms.watermark(),
         });
         Ok(())
     }

@@ -1,8 +1,9 @@
 //! What the machine and the source hold at one moment.
 
+use super::Edge;
 use crate::prove::{Facts, Prover};
 use crate::source::Variables;
-use crate::term::{Known, Node, Term};
+use crate::term::{Known, Node, Term, Terms, ZERO};
 use rustc_hash::FxHashMap;
 
 /// Stands for every pair of a machine state and a source state that some values of its symbols
@@ -24,6 +25,8 @@ pub(crate) struct State {
 pub(crate) const MACHINE: usize = 0;
 pub(crate) const SOURCE: usize = 1;
 pub(crate) const BANKS: usize = 6;
+/// The first banks are the registers and the stack.
+pub(crate) const MACHINE_BANKS: usize = 2;
 
 impl State {
     pub fn banks(&self) -> [&Vec<Option<Term>>; BANKS] {
@@ -62,14 +65,34 @@ pub(crate) struct Invariant {
     pub state: State,
     /// The symbols from this one up take new values at each arrival.
     pub first_bound: Term,
+    /// One of them that counts a loop's iterations.
+    pub count: Option<Term>,
 }
 
 impl Invariant {
-    /// Whether everything that `arriving` stands for was proved to satisfy the invariant. The
+    /// Whether everything that the edge stands for was proved to satisfy the invariant. The
     /// symbols below `rigid` describe how the routine was called, and keep their values.
-    pub fn covers(&self, arriving: &State, rigid: Term, prover: &mut Prover) -> bool {
-        let first = self.first_bound.max(rigid);
+    pub(super) fn covers(&self, edge: &Edge, rigid: Term, prover: &mut Prover) -> bool {
+        let (arriving, first) = (&edge.state, self.first_bound.max(rigid));
+        let is_free = |terms: &Terms, symbol: Term, value: Term| match terms.node(symbol) {
+            _ if symbol < first => false,
+            Node::Symbol(_) => terms.known(symbol) == Known::NOTHING && !terms.is_memory(value),
+            Node::Memory(_) => terms.is_memory(value),
+            _ => false,
+        };
+        // Any choice of values for the bound symbols is sound.
         let mut values = FxHashMap::default();
+        if let Some(count) = self.count.filter(|&it| is_free(&prover.terms, it, ZERO)) {
+            let is_back_edge = edge.made_at > count;
+            values.insert(
+                count,
+                if is_back_edge {
+                    prover.terms.offset(count, 1)
+                } else {
+                    ZERO
+                },
+            );
+        }
         let mut equal = Vec::new();
         prover.terms.spend(self.state.weight());
         for (expected, actual) in self.state.banks().into_iter().zip(arriving.banks()) {
@@ -78,20 +101,10 @@ impl Invariant {
                 let Some(&Some(actual)) = actual.get(index) else {
                     return false;
                 };
-                if expected.0 >= first.0 {
-                    let terms = &prover.terms;
-                    let is_free = match terms.node(expected) {
-                        Node::Symbol(_) => {
-                            terms.known(expected) == Known::NOTHING && !terms.is_memory(actual)
-                        }
-                        Node::Memory(_) => terms.is_memory(actual),
-                        _ => false,
-                    };
-                    if is_free {
-                        values.entry(expected).or_insert(actual);
-                    }
-                } else if expected.0 == actual.0 {
+                if expected.0 == actual.0 && expected.0 < first.0 {
                     continue;
+                } else if is_free(&prover.terms, expected, actual) {
+                    values.entry(expected).or_insert(actual);
                 }
                 equal.push((expected, actual));
             }

@@ -83,9 +83,27 @@ impl Rewriter {
     fn outermost(&mut self, terms: &mut Terms, term: Term) -> Term {
         match self.replacements.get(&term) {
             Some(&value) => value,
-            None if terms.is_boolean(term) => self.facts.reduce(terms, term),
+            None if terms.is_boolean(term) => match self.facts.reduce(terms, term) {
+                same if same == term => self.at_bound(terms, term).unwrap_or(term),
+                reduced => reduced,
+            },
             None => term,
         }
+    }
+
+    /// Where `a - 1 < b`, `a < b` means that they differ: a counter meets its bound before it passes it.
+    fn at_bound(&mut self, terms: &mut Terms, atom: Term) -> Option<Term> {
+        let (compare, a, b): (fn(&mut Terms, Term, Term) -> Term, _, _) = match *terms.node(atom) {
+            Node::Below(a, b) => (Terms::below, a, b),
+            Node::Less(a, b) => (Terms::less, a, b),
+            _ => return None,
+        };
+        let previous = terms.offset(a, u64::MAX);
+        let was_short = compare(terms, previous, b);
+        (self.facts.literal(was_short) == Some(true)).then(|| {
+            let equal = terms.equal(a, b);
+            terms.negate(equal)
+        })
     }
 }
 

@@ -130,14 +130,18 @@ impl<'p> Lowering<'p, '_> {
         self.listing.labels[label.0] = self.listing.steps.len();
     }
 
-    fn mark(&mut self, side: Side, statement: StmtId) {
-        let context = self.context() as u32;
-        let point = Point {
-            context,
+    fn point(&self, side: Side, statement: StmtId) -> Point {
+        Point {
+            context: self.context() as u32,
             side,
             statement,
-        };
-        self.listing.points.insert(point, self.listing.steps.len());
+        }
+    }
+
+    fn mark(&mut self, side: Side, statement: StmtId) {
+        self.listing
+            .points
+            .insert(self.point(side, statement), self.listing.steps.len());
     }
 
     fn emit(&mut self, action: Action<'p>) {
@@ -327,6 +331,11 @@ impl<'p> Lowering<'p, '_> {
                     Action::Nothing
                 });
                 self.mark(Side::Body, id);
+                for side in [Side::Body, Side::After] {
+                    self.listing
+                        .conditions
+                        .insert(self.point(side, id), condition);
+                }
                 self.loops.push((next, after));
                 self.block(body)?;
                 self.loops.pop();

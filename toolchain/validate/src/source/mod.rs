@@ -25,6 +25,8 @@ pub(crate) struct Listing<'p> {
     /// The step that each label stands for.
     pub labels: Vec<usize>,
     pub points: FxHashMap<Point, usize>,
+    /// The condition of the loop, at the points that follow its test.
+    pub conditions: FxHashMap<Point, &'p Expr>,
     /// For each context, where each of its variables starts among the local words.
     pub contexts: Vec<Vec<usize>>,
     /// The first local word of the routine's arguments. Those below hold what it gives back.

@@ -371,6 +371,13 @@ impl Terms {
                 self.select(all, bit, ZERO)
             });
         }
+        if let (0, Node::Sum(constant, parts)) = (rotation, self.node(field.term).clone()) {
+            let odd = parts.iter().filter(|part| part.1 & 1 == 1);
+            return odd.fold(Term(constant as u32 & 1), |all, part| {
+                let (bit, opposite) = (self.bit(part.0, 0), self.negate(all));
+                self.select(bit, opposite, all)
+            });
+        }
         let bit = Field {
             rotation,
             mask: 1,

@@ -1,0 +1,117 @@
+//! The parts of a loop's condition, as if they were variables at the cuts that follow its test.
+
+use crate::hints::Side;
+use crate::lockstep::{Proof, SOURCE, State};
+use crate::source::Evaluation;
+use crate::term::Term;
+use pancake_lang::program::{Expr, ExprKind};
+
+/// The most parts that are looked at.
+const MAX_PARTS: usize = 32;
+
+#[derive(Default)]
+pub(super) struct Condition<'p> {
+    /// The whole condition first. Empty at a cut that follows no test.
+    parts: Vec<&'p Expr>,
+    context: usize,
+    /// The first local word that the source does not use here.
+    first: usize,
+    holds: bool,
+}
+
+impl<'p> Condition<'p> {
+    pub fn at(proof: &Proof<'p>, cut: u64) -> Self {
+        let (listing, point) = (proof.listing, proof.routine.cuts[&cut].point);
+        let Some((&whole, &step)) = listing
+            .conditions
+            .get(&point)
+            .zip(listing.points.get(&point))
+        else {
+            return Self::default();
+        };
+        let (mut parts, mut next) = (vec![whole], 0);
+        while let Some(part) = parts.get(next).filter(|_| next < MAX_PARTS) {
+            let operands = match &part.kind {
+                ExprKind::Binary { left, right, .. } => vec![&**left, &**right],
+                ExprKind::Not(operand)
+                | ExprKind::Load {
+                    address: operand, ..
+                } => vec![&**operand],
+                _ => Vec::new(),
+            };
+            parts.extend(
+                operands
+                    .into_iter()
+                    .filter(|it| !matches!(it.kind, ExprKind::Const(_) | ExprKind::Var(_))),
+            );
+            next += 1;
+        }
+        Self {
+            parts,
+            context: point.context as usize,
+            first: listing.steps[step].in_scope,
+            holds: point.side == Side::Body,
+        }
+    }
+
+    /// Empty where a variable of the condition has gone out of scope.
+    fn values(&self, proof: &mut Proof, state: &State) -> Vec<Term> {
+        let Some(memory) = state.memories[SOURCE].filter(|_| !self.parts.is_empty()) else {
+            return Vec::new();
+        };
+        let mut source = Evaluation {
+            terms: &mut proof.prover.terms,
+            layout: &proof.unit.layout,
+            variables: &mut state.variables.clone(),
+            starts: &proof.listing.contexts[self.context],
+            memory,
+            bounds: proof.bounds,
+            assumed: Vec::new(),
+        };
+        self.parts.iter().map(|part| source.word(part)).collect()
+    }
+
+    /// A copy of `state` in which the parts follow the local words.
+    pub fn extend(&self, proof: &mut Proof, state: &State) -> State {
+        let mut extended = state.clone();
+        if !self.parts.is_empty() {
+            extended.variables.locals.resize(self.first, None);
+            extended
+                .variables
+                .locals
+                .extend(self.values(proof, state).into_iter().map(Some));
+        }
+        extended
+    }
+
+    /// Removes the parts again. Where only the machine and a part share one of the symbols from
+    /// `first_new` up, the machine holds that part of the source's variables.
+    pub fn retract(&self, proof: &mut Proof, mut state: State, first_new: Term) -> State {
+        if self.parts.is_empty() {
+            return state;
+        }
+        let start = self.first.min(state.variables.locals.len());
+        let symbols = state.variables.locals.split_off(start);
+        for (symbol, value) in symbols.into_iter().zip(self.values(proof, &state)) {
+            let variables = &state.variables;
+            if symbol >= Some(first_new)
+                && !variables.locals.contains(&symbol)
+                && !variables.globals.contains(&symbol)
+            {
+                let words = state.registers.iter_mut().chain(&mut state.stack);
+                words
+                    .filter(|word| **word == symbol)
+                    .for_each(|word| *word = Some(value));
+            }
+        }
+        state
+    }
+
+    /// Adds the fact that the test has just passed, if it has.
+    pub fn assume(&self, proof: &mut Proof, state: &mut State) {
+        if let Some(&whole) = self.values(proof, state).first().filter(|_| self.holds) {
+            let holds = proof.prover.terms.truth(whole);
+            state.facts.assume(&mut proof.prover.terms, holds);
+        }
+    }
+}
