@@ -167,7 +167,7 @@ fn verify_against(
         let library = Library::new([viper::prelude(module), encoded.definitions].concat());
         report.viper = options
             .emit_viper
-            .then(|| prove::whole_program(&library, &units));
+            .then(|| prove::whole_program(&library, &units, sources));
         let verdicts = discharge(&units, &library, spec, options, &mut report);
         if verdicts
             .iter()

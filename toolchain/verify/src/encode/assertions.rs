@@ -3,7 +3,7 @@
 use super::Encoder;
 use super::scope::Scope;
 use crate::error::Result;
-use crate::logic::{Term, Traits};
+use crate::logic::{Node, Op, Term, Traits};
 use crate::syntax::ast::{Expr, ExprKind, Name};
 use crate::viper::{Action, Origin};
 use pancake_lang::source::Span;
@@ -52,23 +52,42 @@ impl Duty {
     }
 }
 
-#[derive(Default)]
-struct Split<'a> {
+type Visit<'v, 'a, 'f> = &'v mut dyn FnMut(&mut Encoder<'a, 'f>, Conjunct<'a>);
+
+struct Split<'v, 'a, 'f> {
     trail: Vec<Span>,
-    conjuncts: Vec<Conjunct<'a>>,
+    visit: Visit<'v, 'a, 'f>,
 }
 
-impl<'a> Encoder<'a, '_> {
+impl<'a, 'f> Encoder<'a, 'f> {
+    /// Visits each part that is not yet known, before evaluating the next.
+    fn for_each_conjunct(
+        &mut self,
+        clauses: &[(&'a Expr, Scope)],
+        visit: Visit<'_, 'a, 'f>,
+    ) -> Result<()> {
+        let mut split = Split {
+            trail: Vec::new(),
+            visit,
+        };
+        let outer = std::mem::take(&mut self.seen);
+        for (assertion, scope) in clauses {
+            self.split(assertion, scope, Term::TRUE, &mut split)?;
+        }
+        self.seen = outer;
+        Ok(())
+    }
+
     pub(super) fn conjuncts(
         &mut self,
         assertion: &'a Expr,
         scope: &Scope,
     ) -> Result<Vec<Conjunct<'a>>> {
-        let mut split = Split::default();
-        let outer = std::mem::take(&mut self.seen);
-        self.split(assertion, scope, Term::TRUE, &mut split)?;
-        self.seen = outer;
-        Ok(split.conjuncts)
+        let mut conjuncts = Vec::new();
+        self.for_each_conjunct(&[(assertion, scope.clone())], &mut |_, conjunct| {
+            conjuncts.push(conjunct)
+        })?;
+        Ok(conjuncts)
     }
 
     fn split(
@@ -76,7 +95,7 @@ impl<'a> Encoder<'a, '_> {
         expr: &'a Expr,
         scope: &Scope,
         condition: Term,
-        split: &mut Split<'a>,
+        split: &mut Split<'_, 'a, 'f>,
     ) -> Result<()> {
         let (seen, trail) = (self.seen.len(), split.trail.len());
         match &expr.kind {
@@ -86,6 +105,11 @@ impl<'a> Encoder<'a, '_> {
             }
             ExprKind::Binary("==>", premise, conclusion) => {
                 let premise = self.boolean(premise, scope)?;
+                let premise = if self.logic.is_known(premise) {
+                    Term::TRUE
+                } else {
+                    premise
+                };
                 let condition = self.logic.and(condition, premise);
                 self.split(conclusion, scope, condition, split)?;
             }
@@ -104,13 +128,16 @@ impl<'a> Encoder<'a, '_> {
                     if !self.logic.is_known(whole) {
                         let (scope, trail, values) =
                             (scope.clone(), split.trail.clone(), self.seen.clone());
-                        split.conjuncts.push(Conjunct {
-                            whole,
-                            expr,
-                            scope,
-                            trail,
-                            values,
-                        });
+                        (split.visit)(
+                            self,
+                            Conjunct {
+                                whole,
+                                expr,
+                                scope,
+                                trail,
+                                values,
+                            },
+                        );
                     }
                 }
             },
@@ -146,35 +173,71 @@ impl<'a> Encoder<'a, '_> {
         }
     }
 
-    /// Adds an assertion to what is known, by [`Action::Know`] or [`Action::Believe`].
+    /// Adds assertions to what is known, by [`Action::Know`] or [`Action::Believe`].
+    ///
+    /// What fixes a variable comes first and replaces it, so that the other parts are the same
+    /// terms when they are next evaluated.
+    pub(super) fn suppose_all(
+        &mut self,
+        clauses: &[(&'a Expr, Scope)],
+        action: fn(Term) -> Action,
+    ) -> Result<()> {
+        // Last first, since a function's own clauses may meet the conditions of the invariant.
+        let reversed: Vec<_> = clauses.iter().rev().cloned().collect();
+        let mut has_more = false;
+        self.for_each_conjunct(&reversed, &mut |encoder, conjunct| match encoder
+            .solved(conjunct.whole)
+        {
+            Some((unknown, value)) => {
+                encoder.suppose_part(&conjunct, action);
+                encoder
+                    .values
+                    .iter_mut()
+                    .filter(|slot| **slot == unknown)
+                    .for_each(|slot| *slot = value);
+            }
+            None => has_more = true,
+        })?;
+        if has_more {
+            self.for_each_conjunct(clauses, &mut |encoder, conjunct| {
+                encoder.suppose_part(&conjunct, action)
+            })?;
+        }
+        Ok(())
+    }
+
+    /// The variable that a fact gives a value to, with that value.
+    fn solved(&self, fact: Term) -> Option<(Term, Term)> {
+        let logic = &self.logic;
+        let candidates = match (
+            logic.operands_of(Op::Equal, fact),
+            logic.operands_of(Op::Not, fact),
+        ) {
+            _ if !logic.is_movable(fact) || logic.has(fact, Traits::QUANTIFIED) => return None,
+            (Some([older, newer]), _) => vec![(newer, older), (older, newer)],
+            (_, Some([negated])) => vec![(negated, Term::FALSE)],
+            _ => vec![(fact, Term::TRUE)],
+        };
+        let is_variable = |term: Term| {
+            matches!(logic.node(term), Node::Unknown(..)) && self.values.contains(&term)
+        };
+        candidates
+            .into_iter()
+            .find(|&(unknown, _)| is_variable(unknown))
+    }
+
     pub(super) fn suppose(
         &mut self,
         assertion: &'a Expr,
         scope: &Scope,
         action: fn(Term) -> Action,
     ) -> Result<()> {
-        for conjunct in self.conjuncts(assertion, scope)? {
-            self.suppose_part(&conjunct, action);
-        }
-        Ok(())
+        self.suppose_all(&[(assertion, scope.clone())], action)
     }
 
     pub(super) fn suppose_part(&mut self, conjunct: &Conjunct<'a>, action: fn(Term) -> Action) {
-        let origin = self.blame(
-            conjunct,
-            &Duty::new("ill-defined", "this might not be well defined"),
-        );
-        self.emit(action(conjunct.whole), origin);
-    }
-
-    pub(super) fn suppose_all(
-        &mut self,
-        clauses: &[(&'a Expr, Scope)],
-        action: fn(Term) -> Action,
-    ) -> Result<()> {
-        clauses
-            .iter()
-            .try_for_each(|(clause, scope)| self.suppose(clause, scope, action))
+        let duty = Duty::new("ill-defined", "this might not be well defined");
+        self.emit(action(conjunct.whole), self.blame(conjunct, &duty));
     }
 
     /// Proves each part by itself, and returns those that hold permissions.
@@ -184,14 +247,15 @@ impl<'a> Encoder<'a, '_> {
         duty: &Duty,
     ) -> Result<Vec<Term>> {
         let mut resources = Vec::new();
-        for (clause, scope) in clauses {
-            for conjunct in self.conjuncts(clause, scope)? {
-                self.emit(Action::Assert(conjunct.whole), self.blame(&conjunct, duty));
-                resources.extend(
-                    Some(conjunct.whole).filter(|&part| self.logic.has(part, Traits::RESOURCE)),
-                );
-            }
-        }
+        self.for_each_conjunct(clauses, &mut |encoder, conjunct| {
+            encoder.emit(
+                Action::Assert(conjunct.whole),
+                encoder.blame(&conjunct, duty),
+            );
+            resources.extend(
+                Some(conjunct.whole).filter(|&part| encoder.logic.has(part, Traits::RESOURCE)),
+            );
+        })?;
         Ok(resources)
     }
 

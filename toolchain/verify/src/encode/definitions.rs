@@ -282,13 +282,7 @@ impl<'a> Encoder<'a, '_> {
             return Ok(Definition::default());
         }
         let mut printer = TermPrinter::inline(&self.logic);
-        let declare = |&term: &Term| {
-            format!(
-                "{}: {}",
-                printer.print(term),
-                names::sort(self.logic.sort(term))
-            )
-        };
+        let declare = |&term: &Term| printer.declare(term);
         let parameters = parameters
             .iter()
             .map(declare)

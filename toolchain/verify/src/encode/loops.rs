@@ -9,7 +9,7 @@ use super::footprint::{Elements, Footprint, Item};
 use super::scope::Scope;
 use super::state::{Exit, State};
 use crate::error::{Result, fail};
-use crate::logic::{Range, Sort, Term, Traits, WORD_LIMIT};
+use crate::logic::{Range, Sort, Term, Traits};
 use crate::spec::VariableKind;
 use crate::syntax::ast::{Contract, Expr, Measure};
 use crate::viper::{Action, Origin};
@@ -27,8 +27,31 @@ struct Loop<'a> {
     scope: Scope,
     span: Span,
     entry: State,
-    /// The slots that change, and for arrays which elements.
-    changing: BTreeMap<usize, Elements>,
+    changing: BTreeMap<usize, Change>,
+}
+
+/// How a slot differs from round to round.
+#[derive(Clone, PartialEq)]
+struct Change {
+    /// For an array, those that are written.
+    elements: Elements,
+    /// For an integer, bounds that hold on entry and that each round is seen to keep.
+    range: Range,
+}
+
+/// A slot that a round changed, with its bounds afterwards.
+type Changed = (usize, Range);
+
+/// Moves each bound that `after` crosses to the next of a few, so that a signed counter stays signed.
+fn widened(range: Range, after: Range) -> Range {
+    let signed_max = i64::MAX.into();
+    let high = [range.high, signed_max]
+        .into_iter()
+        .find(|&high| after.high.max(range.high) <= high);
+    Range::new(
+        if after.low < range.low { 0 } else { range.low },
+        high.unwrap_or(Range::WORD.high),
+    )
 }
 
 impl<'a, 'f> Encoder<'a, 'f> {
@@ -91,7 +114,7 @@ impl<'a, 'f> Encoder<'a, 'f> {
             (self.steps.len(), self.escapes.len(), self.accesses.len());
         for attempt in 1.. {
             let changed = self.attempt_round(&this, round)?;
-            if !self.widen(&mut this.changing, changed, accesses, attempt) {
+            if !self.widen(&mut this, changed, accesses, attempt) {
                 break;
             }
             self.steps.truncate(steps);
@@ -104,19 +127,22 @@ impl<'a, 'f> Encoder<'a, 'f> {
         Ok(())
     }
 
-    /// Returns whether anything was added.
+    /// Returns whether the last attempt assumed too much.
     fn widen(
-        &self,
-        changing: &mut BTreeMap<usize, Elements>,
-        changed: Vec<usize>,
+        &mut self,
+        this: &mut Loop,
+        changed: Vec<Changed>,
         mark: usize,
         attempt: usize,
     ) -> bool {
         let (before, written) = (
-            changing.clone(),
+            this.changing.clone(),
             Footprint::of(&self.accesses[mark..]).writes,
         );
-        for slot in changed {
+        let exit = self.logic.path();
+        self.logic.switch_to(this.entry.path);
+        for (slot, after) in changed {
+            let known = before.get(&slot);
             let table = self
                 .spec
                 .variables
@@ -125,22 +151,42 @@ impl<'a, 'f> Encoder<'a, 'f> {
             let precise = table
                 .and_then(|table| written.get(&Item::Variable(table)))
                 .map(|(_, elements)| elements);
-            let is_settled = precise.is_some() && precise == before.get(&slot);
-            let keeps_precision = before.get(&slot) != Some(&Elements::all())
-                && (attempt <= PRECISE_ATTEMPTS || is_settled);
-            changing.insert(
+            let precise = precise.filter(|&elements| match known {
+                Some(known) => {
+                    known.elements == *elements
+                        || known.elements != Elements::all() && attempt <= PRECISE_ATTEMPTS
+                }
+                None => true,
+            });
+            let first = this.entry.values[slot];
+            let range = match (self.describe(slot, &this.scope).1, self.logic.sort(first)) {
+                (false, _) => Range::ALL,
+                (true, Sort::Int) => {
+                    let (start, after) = (
+                        known.map_or(self.logic.range(first), |known| known.range),
+                        after.meet(Range::WORD),
+                    );
+                    widened(
+                        start.meet(Range::WORD).unwrap_or(Range::WORD),
+                        after.unwrap_or(Range::WORD),
+                    )
+                }
+                (true, _) => Range::WORD,
+            };
+            this.changing.insert(
                 slot,
-                precise
-                    .filter(|_| keeps_precision)
-                    .cloned()
-                    .unwrap_or_else(Elements::all),
+                Change {
+                    elements: precise.cloned().unwrap_or_else(Elements::all),
+                    range,
+                },
             );
         }
-        *changing != before
+        self.logic.switch_to(exit);
+        this.changing != before
     }
 
     /// Returns the slots that differ after a round.
-    fn attempt_round(&mut self, this: &Loop<'a>, round: Round<'_, 'a, 'f>) -> Result<Vec<usize>> {
+    fn attempt_round(&mut self, this: &Loop<'a>, round: Round<'_, 'a, 'f>) -> Result<Vec<Changed>> {
         self.restore(this.entry.clone());
         // A path of its own, so that nothing learnt in a discarded attempt is kept.
         self.logic.narrow(Term::TRUE);
@@ -186,8 +232,11 @@ impl<'a, 'f> Encoder<'a, 'f> {
                 &Duty::new("invariant", "the loop invariant might not be kept"),
             )?;
         }
-        Ok((0..head.len())
-            .filter(|&slot| goes_round && head[slot] != self.values[slot])
+        let differs =
+            |slot: &usize| head[*slot] != self.values[*slot] || this.changing.contains_key(slot);
+        let changed = (0..head.len()).filter(|slot| goes_round && differs(slot));
+        Ok(changed
+            .map(|slot| (slot, self.logic.range(self.values[slot])))
             .collect())
     }
 
@@ -208,18 +257,14 @@ impl<'a, 'f> Encoder<'a, 'f> {
     }
 
     fn assume_head(&mut self, this: &Loop<'a>) -> Result<()> {
-        for (&slot, elements) in &this.changing {
-            let ((name, holds_words), before) =
-                (self.describe(slot, &this.scope), self.values[slot]);
-            let range = if holds_words { Range::WORD } else { Range::ALL };
+        for (&slot, Change { elements, range }) in &this.changing {
+            let (name, before) = (self.describe(slot, &this.scope).0, self.values[slot]);
             self.values[slot] = self
                 .logic
-                .unknown(name, self.logic.sort(before).clone(), range);
+                .unknown(name, self.logic.sort(before).clone(), *range);
             self.keep_elements(before, self.values[slot], elements, this.span);
         }
-        this.invariants
-            .iter()
-            .try_for_each(|(invariant, scope)| self.suppose(invariant, scope, Action::Know))
+        self.suppose_all(&this.invariants, Action::Know)
     }
 
     /// Only a loop of Viper's own can set aside the permissions that the invariant leaves out.
@@ -252,9 +297,9 @@ impl<'a, 'f> Encoder<'a, 'f> {
             }
         }
         facts.into_iter().for_each(|fact| self.logic.learn(fact));
-        for ((&slot, elements), (head, before)) in this.changing.iter().zip(first) {
-            if self.describe(slot, &this.scope).1 {
-                let bounded = self.holds_words(head);
+        for (Change { elements, range }, (head, before)) in this.changing.values().zip(first) {
+            if *range != Range::ALL {
+                let bounded = self.within(head, *range);
                 self.know(bounded, this.span);
             }
             self.keep_elements(before, head, elements, this.span);
@@ -262,13 +307,15 @@ impl<'a, 'f> Encoder<'a, 'f> {
         Ok(())
     }
 
-    fn holds_words(&mut self, term: Term) -> Term {
+    /// An integer, or each element of an array, has these bounds.
+    fn within(&mut self, term: Term, range: Range) -> Term {
         if *self.logic.sort(term) != Sort::Array {
-            return self.logic.below(term, WORD_LIMIT);
+            let (low, limit) = (self.logic.int(range.low), self.logic.int(range.high + 1));
+            return self.logic.between(low, term, limit);
         }
         let index = self.logic.bound(0, Sort::Int);
         let element = self.logic.get(term, index);
-        let bounded = self.holds_words(element);
+        let bounded = self.within(element, range);
         self.logic
             .quantify(true, &[index], vec![vec![element]], bounded)
     }

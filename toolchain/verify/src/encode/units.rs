@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::logic::{Range, Term};
 use crate::spec::{Role, Spec, covers};
 use crate::syntax::ast::{Expr, Ident, Member};
-use crate::viper::{Action, Definition, Subject, Unit, names};
+use crate::viper::{Action, Definition, Origin, Step, Subject, Unit, names};
 use pancake_lang::abi::Module;
 use pancake_lang::diagnostic::Diagnostic;
 use pancake_lang::program::{FunctionId, Program};
@@ -213,13 +213,17 @@ impl<'a> Encoder<'a, '_> {
                 self.logic.learn(conjunct.whole);
             }
         }
-        let origin = self.origin("axioms", span, String::new());
-        self.steps.push(crate::viper::Step {
+        self.landmark(self.origin("axioms", span, String::new()));
+        Ok(())
+    }
+
+    /// Some execution must get here.
+    fn landmark(&mut self, origin: Origin<'a>) {
+        self.steps.push(Step {
             path: self.logic.path(),
             action: Action::Believe(Term::TRUE),
             origin: origin.into(),
         });
-        Ok(())
     }
 
     fn finish(self, prefix: &str, name: &Ident, subject: Subject) -> Unit<'a> {
@@ -263,6 +267,15 @@ impl<'a> Encoder<'a, '_> {
         self.enter(id, &entry)?;
         entry.old = Some(self.snapshot(function.span));
         self.run_body(id, &arguments, &entry)?;
+        if let Some(promise) = body.contract.ensures.first() {
+            let returns = self.catch(0, Exit::Return, 0);
+            self.meet(returns, 0);
+            let message = format!(
+                "`{}` never returns, so its postcondition is vacuous",
+                function.name
+            );
+            self.landmark(self.origin("vacuous", promise.span, message));
+        }
         let mut footprint = Footprint::of(&self.accesses);
         for escape in std::mem::take(&mut self.escapes) {
             self.prove_throw_is_allowed(id, escape, &entry, &mut footprint)?;

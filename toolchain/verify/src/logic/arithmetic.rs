@@ -200,7 +200,11 @@ impl Logic {
 
     /// A word read in two's complement.
     pub fn signed(&mut self, word: Term) -> Term {
-        self.shift_at(word, WORD_LIMIT / 2, 0, -WORD_LIMIT)
+        let signed = self.shift_at(word, WORD_LIMIT / 2, 0, -WORD_LIMIT);
+        if self.range(word).within(Range::WORD) {
+            self.learn_range(signed, Range::new(i64::MIN.into(), i64::MAX.into()));
+        }
+        signed
     }
 
     /// `term < edge ? term + below : term + above`.

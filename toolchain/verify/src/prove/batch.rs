@@ -2,7 +2,7 @@
 
 use crate::Options;
 use crate::silicon::{Event, Failure, Job, Tools};
-use crate::viper::{Library, MethodText, Tag};
+use crate::viper::{Constants, Library, MethodText, Tag};
 use std::collections::{BTreeSet, HashMap};
 use std::ops::ControlFlow;
 
@@ -43,8 +43,14 @@ impl Batch<'_> {
             .definitions
             .iter()
             .map(|&index| &*self.library.definitions[index].text);
+        let mut constants = Constants::default();
+        self.methods
+            .iter()
+            .for_each(|(_, method)| constants.include(&method.constants));
+        let methods = self.methods.iter().map(|(_, method)| &*method.text);
         definitions
-            .chain(self.methods.iter().map(|(_, method)| &*method.text))
+            .chain(methods)
+            .chain([&*constants.declaration()])
             .collect()
     }
 

@@ -184,6 +184,9 @@ pub fn contradiction(step: &Step, spec: &Spec) -> Diagnostic {
         );
         return error.at(axioms.next().unwrap_or(origin.span));
     }
+    if step.is_landmark() {
+        return located("vacuous", origin.message.clone(), origin, spec);
+    }
     let message = with_clause(
         "the proof is vacuous from here on, since this contradicts what is known",
         origin,

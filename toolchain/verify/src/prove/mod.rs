@@ -15,6 +15,7 @@ use crate::viper::{Focus, Library, MethodText, Tag, Unit, print_method};
 use crate::{Options, Progress};
 use batch::{Batch, Failures, Outcome};
 use pancake_lang::diagnostic::Diagnostic;
+use pancake_lang::source::SourceMap;
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
@@ -67,25 +68,26 @@ fn checked_definitions(library: &Library) -> BTreeSet<usize> {
         .flat_map(|definition| &definition.provides)
         .map(String::as_str)
         .collect();
-    library.needed_by(&names.join(" "))
+    library.needed_by(&names)
 }
 
 /// The Viper program that stands for these proofs.
-pub fn whole_program(library: &Library, units: &[&Unit]) -> String {
-    let texts: Vec<MethodText> = units
-        .iter()
-        .map(|unit| print_method(unit, &Focus::Everything))
-        .collect();
+pub fn whole_program(library: &Library, units: &[&Unit], sources: &SourceMap) -> String {
+    let explained = |unit: &&Unit| {
+        let method = print_method(unit, &Focus::Everything);
+        MethodText {
+            text: method.explained(unit, sources),
+            ..method
+        }
+    };
+    let texts: Vec<MethodText> = units.iter().map(explained).collect();
     let mut definitions = checked_definitions(library);
-    definitions.extend(
-        texts
-            .iter()
-            .flat_map(|method| library.needed_by(&method.text)),
-    );
+    definitions.extend(texts.iter().flat_map(|method| method.needs(library)));
+    let methods = texts.iter().map(|text| ("", text)).collect();
     Batch {
         library,
         definitions,
-        methods: texts.iter().map(|text| ("", text)).collect(),
+        methods,
         counterexamples: false,
     }
     .program()
@@ -154,7 +156,7 @@ impl Prover<'_> {
 
     fn look_up<'p, 'a>(&self, unit: &'p Unit<'a>) -> Proof<'p, 'a> {
         let whole = print_method(unit, &Focus::Everything);
-        let definitions = self.library.needed_by(&whole.text);
+        let definitions = whole.needs(self.library);
         let alone = Batch {
             library: self.library,
             definitions,
@@ -215,12 +217,10 @@ impl Prover<'_> {
                 &proofs[index],
                 focused.as_ref().unwrap_or(&proofs[index].whole),
             );
-            definitions.extend(self.library.needed_by(&text.text));
-            definitions.extend(self.library.needed_by(if proof.is_exact {
-                EXACT_BITS
-            } else {
-                ""
-            }));
+            definitions.extend(text.needs(self.library));
+            if proof.is_exact {
+                definitions.extend(self.library.needed_by(&[EXACT_BITS]));
+            }
             methods.push((&*proof.unit.viper_name, text));
         }
         let counterexamples = self.options.counterexamples
@@ -366,9 +366,10 @@ impl Prover<'_> {
             return self.unexplained(proof, failure);
         }
         let failed = |probe: Tag| failures.iter().any(|(tag, _)| *tag == Some(probe));
-        // Nothing but the axioms comes before the first step.
-        let is_culprit =
-            |&step: &usize| failed(Tag::After(step)) && (step == 0 || !failed(Tag::Before(step)));
+        let is_culprit = |&step: &usize| {
+            failed(Tag::After(step))
+                && (proof.unit.steps[step].is_landmark() || !failed(Tag::Before(step)))
+        };
         let Some(step) = (0..proof.unit.steps.len()).find(is_culprit) else {
             return Stage::Done(Verdict::Proved);
         };

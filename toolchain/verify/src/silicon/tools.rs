@@ -120,7 +120,8 @@ impl Tools {
             "-Xss256m",
             "-XX:TieredStopAtLevel=1",
             "-XX:+UseSerialGC",
-            "-Xms192m",
+            "-Xms400m",
+            "-Xmn300m",
             "-XX:-UsePerfData",
         ]);
         command

@@ -181,13 +181,13 @@ impl Spec {
     fn add(&mut self, declaration: Declaration) -> Result<()> {
         match declaration {
             Declaration::Predicate(member) => {
-                drop(self.predicates.insert(member.name.name.clone(), member))
+                self.predicates.insert(member.name.name.clone(), member);
             }
             Declaration::Function(member) => {
-                drop(self.functions.insert(member.name.name.clone(), member))
+                self.functions.insert(member.name.name.clone(), member);
             }
             Declaration::Method(member) => {
-                drop(self.methods.insert(member.name.name.clone(), member))
+                self.methods.insert(member.name.name.clone(), member);
             }
             Declaration::Domain(domain) => self.domains.push(domain),
             Declaration::Field(field) => {
@@ -214,7 +214,7 @@ impl Spec {
             Declaration::Axiom(assertion) => self.axioms.push(assertion),
             Declaration::ModelField(name) => self.model_fields.push(name),
             Declaration::ModelPredicate(assertion) => self.model_predicates.push(assertion),
-            Declaration::Ffi(name) => drop(self.unprefixed_foreign.insert(name.name)),
+            Declaration::Ffi(name) => _ = self.unprefixed_foreign.insert(name.name),
             Declaration::Region(region) => self.regions.push(region),
             Declaration::Macro(_) | Declaration::Extern(_) | Declaration::Import(_) => {}
         }

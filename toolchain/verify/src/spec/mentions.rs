@@ -77,7 +77,7 @@ impl Collector<'_> {
                         self.found
                             .extend([Mention::Permission, Mention::OwnsMemory]);
                     }
-                    _ => drop(self.found.insert(Mention::Permission)),
+                    _ => _ = self.found.insert(Mention::Permission),
                 }
                 if let Some(global) = self.variable(location) {
                     self.found.insert(Mention::Owns(global));
@@ -93,11 +93,11 @@ impl Collector<'_> {
                     self.found.extend([Mention::Memory, Mention::OwnsMemory]);
                 }
             }
-            ExprKind::Call(name, _) => drop(self.found.insert(Mention::Calls(name.clone()))),
+            ExprKind::Call(name, _) => _ = self.found.insert(Mention::Calls(name.clone())),
             ExprKind::Index(of, _) if of.is_named("heap") => {
-                drop(self.found.insert(Mention::Memory))
+                self.found.insert(Mention::Memory);
             }
-            ExprKind::Load(..) => drop(self.found.insert(Mention::Memory)),
+            ExprKind::Load(..) => _ = self.found.insert(Mention::Memory),
             ExprKind::Unfolding(predicate, _) => self.fold(predicate),
             ExprKind::Quantifier(quantifier) => {
                 self.bound.extend(

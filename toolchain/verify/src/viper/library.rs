@@ -41,11 +41,15 @@ impl Library {
             .filter_map(|word| self.providers.get(word).copied())
     }
 
-    /// The definitions that `text` depends on.
-    pub fn needed_by(&self, text: &str) -> BTreeSet<usize> {
+    /// The definitions that some texts depend on.
+    pub fn needed_by(&self, texts: &[&str]) -> BTreeSet<usize> {
         let always =
             (0..self.definitions.len()).filter(|&index| self.definitions[index].is_always_needed);
-        let mut pending: Vec<usize> = self.named_in(text).chain(always).collect();
+        let mut pending: Vec<usize> = texts
+            .iter()
+            .flat_map(|text| self.named_in(text))
+            .chain(always)
+            .collect();
         let mut needed = BTreeSet::new();
         while let Some(index) = pending.pop() {
             if needed.insert(index) {

@@ -1,9 +1,11 @@
 //! Prints a proof as a Viper method, one statement to a line.
 
+use super::library::Library;
 use super::names;
 use super::steps::{Action, Step, Unit};
-use super::terms::TermPrinter;
-use crate::logic::{Path, Range, Sort, Term, Traits};
+use super::terms::{Constants, TermPrinter};
+use crate::logic::{Node, Path, Range, Sort, Term, Traits};
+use pancake_lang::source::SourceMap;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// Which part of a proof to print.
@@ -31,9 +33,48 @@ pub struct MethodText {
     pub text: String,
     /// By line, from 0.
     pub tags: Vec<Option<Tag>>,
+    pub constants: Constants,
+    /// The constant that stands for each unknown.
+    pub legend: Vec<(String, Term)>,
+}
+
+impl MethodText {
+    /// The declarations that it depends on.
+    pub fn needs(&self, library: &Library) -> BTreeSet<usize> {
+        let sorts: Vec<&str> = self.constants.sorts().map(String::as_str).collect();
+        library.needed_by(&[&self.text, &sorts.join(" ")])
+    }
+
+    /// The text with comments that say what stands for what.
+    pub fn explained(&self, unit: &Unit, sources: &SourceMap) -> String {
+        let mut text = String::from("\n");
+        for (constant, term) in &self.legend {
+            if let Node::Unknown(_, name) = unit.logic.node(*term) {
+                text += &format!("// {constant} is {name}\n");
+            }
+        }
+        for (line, tag) in self.text.lines().zip(self.tags.iter().chain([&None])) {
+            text += line;
+            if let Some(Tag::Step(step)) = tag {
+                text += &format!(
+                    " // {}",
+                    sources
+                        .location(unit.steps[*step].origin.span)
+                        .escape_debug()
+                );
+            }
+            text += "\n";
+        }
+        text
+    }
 }
 
 impl Step<'_> {
+    /// It believes nothing, but some execution must reach it.
+    pub fn is_landmark(&self) -> bool {
+        matches!(self.action, Action::Believe(Term::TRUE))
+    }
+
     fn terms(&self) -> Vec<Term> {
         match &self.action {
             Action::Know(term) | Action::Believe(term) | Action::Assert(term) => vec![*term],
@@ -81,6 +122,8 @@ struct Printer<'a> {
     unit: &'a Unit<'a>,
     terms: TermPrinter<'a>,
     lines: Vec<(String, Option<Tag>)>,
+    /// The declarations of the variables that loops assign.
+    variables: Vec<String>,
     /// For each open loop, its step and how many terms were defined before it.
     loops: Vec<(usize, usize)>,
 }
@@ -96,6 +139,7 @@ pub fn print_method(unit: &Unit, focus: &Focus) -> MethodText {
         unit,
         terms,
         lines: Vec::new(),
+        variables: Vec::new(),
         loops: Vec::new(),
     };
     let probes = if *focus == Focus::Everything {
@@ -188,6 +232,11 @@ impl Printer<'_> {
                 return self.open_body_after(index);
             }
             Action::Loop(ref first) => {
+                self.variables.extend(
+                    first
+                        .iter()
+                        .map(|&(variable, _)| self.terms.declare(variable)),
+                );
                 self.assign(first, index);
                 let guard = self.guard(step.path);
                 self.line(format!("while ({guard})"), None);
@@ -236,18 +285,21 @@ impl Printer<'_> {
         }
     }
 
-    fn finish(self) -> MethodText {
+    fn finish(mut self) -> MethodText {
         let logic = &self.unit.logic;
-        let mut lines = Vec::new();
-        for (term, name) in &self.terms.unknowns {
-            lines.push((
-                format!("var {name}: {}", names::sort(logic.sort(*term))),
-                None,
-            ));
-            let Range { low, high } = logic.fixed_range(*term);
-            let bounds = |value: &str| format!("both({low} <= {value}, {value} <= {high})");
-            match logic.sort(*term) {
-                _ if logic.fixed_range(*term) == Range::ALL => {}
+        let mut text = format!("method {}() {{\n", self.unit.viper_name);
+        let (mut tags, mut legend) = (vec![None], Vec::new());
+        let mut lines: Vec<_> = self
+            .variables
+            .iter()
+            .map(|variable| (format!("var {variable}"), None))
+            .collect();
+        for term in std::mem::take(&mut self.terms.unknowns) {
+            let (name, range) = (self.terms.print(term), logic.fixed_range(term));
+            let bounds =
+                |value: &str| format!("both({} <= {value}, {value} <= {})", range.low, range.high);
+            match logic.sort(term) {
+                _ if range == Range::ALL => {}
                 Sort::Array => {
                     let element = format!("get({name}, i)");
                     lines.push((
@@ -255,19 +307,19 @@ impl Printer<'_> {
                         None,
                     ));
                 }
-                _ => lines.push((format!("inhale {}", bounds(name)), None)),
+                _ => lines.push((format!("inhale {}", bounds(&name)), None)),
             }
+            legend.push((name, term));
         }
-        lines.extend(self.lines);
-        let mut text = format!("method {}() {{\n", self.unit.viper_name);
-        let mut tags = vec![None];
-        for (line, tag) in lines {
-            text.extend(["  ", &line, "\n"]);
+        for (line, tag) in lines.into_iter().chain(self.lines) {
+            text.extend([&line, "\n"]);
             tags.push(tag);
         }
         MethodText {
             text: text + "}\n",
             tags,
+            constants: self.terms.constants,
+            legend,
         }
     }
 }

@@ -11,4 +11,4 @@ pub use library::{Definition, Library};
 pub use method::{Focus, MethodText, Tag, print_method};
 pub use prelude::prelude;
 pub use steps::{Action, CallSite, Origin, Step, Subject, Unit};
-pub use terms::TermPrinter;
+pub use terms::{Constants, TermPrinter};

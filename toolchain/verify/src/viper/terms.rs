@@ -5,11 +5,56 @@
 
 use super::names;
 use crate::logic::{Logic, Node, Op, Sort, Term, Traits};
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::fmt::Write;
 
 /// Deeper terms are named, since Viper's parser slows down on them.
 const MAX_NESTING: usize = 10;
+
+/// How many constants of each sort are needed.
+///
+/// Silicon takes time that is quadratic in a method's variables, but not in a domain's constants.
+/// All methods use the same ones, each in its own way.
+#[derive(Clone, Default)]
+pub struct Constants(BTreeMap<String, usize>);
+
+impl Constants {
+    fn name(sort: &str, number: usize) -> String {
+        match sort {
+            "Int" => format!("i{number}()"),
+            "Bool" => format!("b{number}()"),
+            _ => names::prefixed(&format!("x{number}"), sort) + "()",
+        }
+    }
+
+    fn add(&mut self, sort: String) -> String {
+        let count = self.0.entry(sort.clone()).or_default();
+        *count += 1;
+        Self::name(&sort, *count)
+    }
+
+    pub fn include(&mut self, other: &Constants) {
+        for (sort, &count) in &other.0 {
+            let own = self.0.entry(sort.clone()).or_default();
+            *own = count.max(*own);
+        }
+    }
+
+    pub fn sorts(&self) -> impl Iterator<Item = &String> {
+        self.0.keys()
+    }
+
+    pub fn declaration(&self) -> String {
+        let mut text = String::from("domain Unknowns {\n");
+        for (sort, &count) in &self.0 {
+            text.extend(
+                (1..=count)
+                    .map(|number| format!("  function {}: {sort}\n", Self::name(sort, number))),
+            );
+        }
+        text + "}\n"
+    }
+}
 
 pub struct TermPrinter<'a> {
     logic: &'a Logic,
@@ -20,8 +65,10 @@ pub struct TermPrinter<'a> {
     defined: Vec<Term>,
     /// Definitions that must precede the text just printed.
     pub definitions: Vec<String>,
-    /// The unknowns met so far, with their names.
-    pub unknowns: Vec<(Term, String)>,
+    /// The unknowns met so far.
+    pub unknowns: Vec<Term>,
+    /// The constants that stand for unknowns and named terms, by sort.
+    pub constants: Constants,
     counter: usize,
 }
 
@@ -36,7 +83,7 @@ fn integer(value: i128) -> String {
 impl<'a> TermPrinter<'a> {
     /// Prints each term in full.
     pub fn inline(logic: &'a Logic) -> Self {
-        let (names, defined, definitions, unknowns) = Default::default();
+        let (names, defined, definitions, unknowns, constants) = Default::default();
         Self {
             logic,
             names,
@@ -44,6 +91,7 @@ impl<'a> TermPrinter<'a> {
             defined,
             definitions,
             unknowns,
+            constants,
             counter: 0,
         }
     }
@@ -86,6 +134,24 @@ impl<'a> TermPrinter<'a> {
         }
     }
 
+    /// Makes an unknown a variable or parameter, and returns its declaration.
+    pub fn declare(&mut self, unknown: Term) -> String {
+        let hint = if let Node::Unknown(_, hint) = self.logic.node(unknown) {
+            hint
+        } else {
+            ""
+        };
+        let name = names::prefixed(&self.fresh("v"), hint);
+        self.names.insert(unknown, name.clone());
+        format!("{name}: {}", names::sort(self.logic.sort(unknown)))
+    }
+
+    fn name_constant(&mut self, term: Term) -> String {
+        let name = self.constants.add(names::sort(self.logic.sort(term)));
+        self.names.insert(term, name.clone());
+        name
+    }
+
     fn fresh(&mut self, prefix: &str) -> String {
         self.counter += 1;
         format!("{prefix}{}", self.counter)
@@ -99,11 +165,9 @@ impl<'a> TermPrinter<'a> {
         let always_named = match logic.node(term) {
             Node::Int(value) => return integer(*value),
             Node::Bool(value) => return value.to_string(),
-            Node::Unknown(_, hint) => {
-                let name = names::prefixed(&self.fresh("v"), hint);
-                self.names.insert(term, name.clone());
-                self.unknowns.push((term, name.clone()));
-                return name;
+            Node::Unknown(..) => {
+                self.unknowns.push(term);
+                return self.name_constant(term);
             }
             Node::Apply(_, operands) if operands.is_empty() => {
                 return self.spell(term, depth, quantified);
@@ -119,12 +183,8 @@ impl<'a> TermPrinter<'a> {
         if !(can_name && self.uses.as_ref().is_some_and(is_shared)) {
             return self.spell(term, depth + 1, quantified);
         }
-        let (value, name) = (self.spell(term, 0, false), self.fresh("t"));
-        self.definitions.push(format!(
-            "var {name}: {} := {value}",
-            names::sort(logic.sort(term))
-        ));
-        self.names.insert(term, name.clone());
+        let (value, name) = (self.spell(term, 0, false), self.name_constant(term));
+        self.definitions.push(format!("inhale {name} == {value}"));
         self.defined.push(term);
         name
     }
