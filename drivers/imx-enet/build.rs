@@ -3,6 +3,6 @@
 fn main() {
     pancake_build::Build::new()
         .file("src/driver.pnk")
-        .skip_verification()
+        .model("src/device.vpr")
         .compile("enet");
 }

@@ -16,10 +16,10 @@ fn assert_proved(source: &Source) {
 
 #[test]
 fn the_directions_may_be_served_in_either_order() {
-    let transmit = "if events & EVENT_TX_FRAME != 0 { var held_up = tx_held_up(); tx_collect(); if held_up { tx_feed(); } }";
-    let errors = "if events & EVENT_BUS_ERROR != 0";
-    let source = Source::original().edit("driver.pnk", transmit, "");
-    assert_proved(&source.edit("driver.pnk", errors, &format!("{transmit} {errors}")));
+    let receive = "if events & RX_EVENTS != 0 { rx_collect(); rx_feed(); }";
+    let transmit = "if events & EVENT_TX_FRAME != 0";
+    let source = Source::original().edit("driver.pnk", receive, "");
+    assert_proved(&source.edit("driver.pnk", transmit, &format!("{receive} {transmit}")));
 }
 
 #[test]

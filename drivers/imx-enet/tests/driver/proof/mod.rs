@@ -64,10 +64,7 @@ fn the_code_is_proved_whole_and_assumes_nothing() {
     let unproved: Vec<_> = unproved
         .map(|function| (function.name.as_str(), function.status))
         .collect();
-    assert_eq!(
-        unproved,
-        ["rx_next_length", "rx_held_up"].map(|name| (name, Status::Unused))
-    );
+    assert_eq!(unproved, [("rx_next_length", Status::Unused)]);
     for assumption in &report.assumptions {
         let in_code = matches!(
             assumption.kind,
