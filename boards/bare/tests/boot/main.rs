@@ -277,7 +277,8 @@ fn systems_that_cannot_run_are_refused() {
         change(&mut system);
         RUNTIME.pack(&system).map(|_| ()).unwrap_err().to_string()
     };
-    let cases: [(fn(&mut System), &str); 13] = [
+    type Change = fn(&mut System);
+    let cases: [(Change, &str); 13] = [
         (
             |s| s.domains[0].variables.push(("absent".into(), 1)),
             "`a`: its program has no symbol `absent`",
