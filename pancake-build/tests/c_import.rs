@@ -155,3 +155,58 @@ fn a_bad_header_is_refused_with_its_line() {
         "cannot find the C header rign.h, even on the include path"
     );
 }
+
+/// The test runs itself again, in the part of a crate's build script.
+#[test]
+fn a_build_proves_with_imported_values_and_watches_the_headers() {
+    if std::env::var_os("PANCAKE_TEST_BUILD_SCRIPT").is_some() {
+        let mut build = pancake_build::Build::new();
+        build.include(".").define("ORDER", 2).c_header("ring.h");
+        assert!(
+            build
+                .file("slot.pnk")
+                .compile("slot")
+                .assurance
+                .fully_proved()
+        );
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
+    options_for(folder.path(), RING);
+    let source = "export fun slot(i) { /@ requires i < CAPACITY @/ /@ ensures retval <= 56 @/
+                      return i * SIZEOF(buffer_t) + OFFSETOF(buffer_t, type); }";
+    std::fs::write(folder.path().join("slot.pnk"), source).unwrap();
+    let build = || {
+        let mut script = Command::new(std::env::current_exe().unwrap());
+        script
+            .args(["a_build_proves", "--nocapture"])
+            .current_dir(folder.path());
+        script
+            .env("CARGO_MANIFEST_DIR", folder.path())
+            .env("OUT_DIR", folder.path().join("out"));
+        script.env_remove("PANCAKE_BACKEND").envs([
+            ("PANCAKE_TEST_BUILD_SCRIPT", "1"),
+            ("TARGET", "aarch64-unknown-none"),
+            ("CARGO_CFG_TARGET_ARCH", "aarch64"),
+            ("CARGO_CFG_TARGET_OS", "none"),
+            ("CARGO_CFG_TARGET_ENDIAN", "little"),
+            ("CARGO_CFG_TARGET_POINTER_WIDTH", "64"),
+        ]);
+        let output = process::run(&mut script, b"", Duration::from_secs(3000)).unwrap();
+        (
+            output.status.success(),
+            String::from_utf8(output.stdout).unwrap(),
+        )
+    };
+    let (succeeded, told) = build();
+    let is_watched = |line: &str| line.contains("rerun-if-changed=") && line.ends_with("bits.h");
+    assert!(succeeded && told.lines().any(is_watched), "{told}");
+
+    let wider = RING.replace("uint16_t type;", "uint64_t spare; uint16_t type;");
+    std::fs::write(folder.path().join("ring.h"), wider).unwrap();
+    let (succeeded, told) = build();
+    assert!(
+        !succeeded && told.contains("error=slot.pnk:") && told.contains("postcondition"),
+        "{told}"
+    );
+}

@@ -15,7 +15,7 @@ pub const MACRO_DEPTH: usize = 200;
 /// Tokens that one use of a macro may produce, intermediate steps included.
 pub const MACRO_USE_TOKENS: usize = 500_000;
 /// Tokens that all macros of a program may produce.
-pub const MACRO_TOKENS: usize = 16_000_000;
+pub const MACRO_TOKENS: usize = 4_000_000;
 /// The height of an expression. Each operator of a chain such as `a + b + c` adds one.
 pub const EXPRESSION_DEPTH: usize = 1024;
 /// Blocks nested in a function. Each `else if` adds one.

@@ -6,7 +6,7 @@ use crate::lint::lint;
 use crate::preprocess::{self, Preprocessed};
 use crate::program::Program;
 use crate::report::Report;
-use crate::source::SourceMap;
+use crate::source::{FileId, SourceMap, Span};
 use crate::{check, lex, parse, syntax, with_large_stack};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -96,6 +96,10 @@ fn parse_output(preprocessed: &mut Preprocessed, report: &mut Report) -> Vec<syn
     let output = std::mem::take(&mut preprocessed.output);
     if !preprocessed.complete {
         return Vec::new();
+    }
+    if output.text.is_empty() {
+        let warning = Diagnostic::warning("empty", "the program is empty");
+        report.add(warning.at(Span::new(FileId(0), 0, 0)));
     }
     let tokens = lex::lex(&output, report);
     parse::parse(&output, &tokens, report)

@@ -1,8 +1,8 @@
 //! Diagnostics as rustc prints them.
 
 use crate::diagnostic::{Diagnostic, Label};
-use crate::source::{FileId, SourceFile, SourceMap, Span};
-use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
+use crate::source::{FileId, Position, SourceFile, SourceMap, Span};
+use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use std::ops::Range;
 
 /// Of a longer chain of macros, the innermost and the outermost are shown.
@@ -42,10 +42,15 @@ impl Diagnostic {
         let mut group = Group::with_title(level.primary_title(&self.message).id(self.code));
         let labels = self.labels_with_macros(sources);
         let mut shown: Vec<FileId> = Vec::new();
-        for file in labels.iter().map(|label| label.span.file) {
-            if !shown.contains(&file) {
-                shown.push(file);
-                group = group.element(snippet(sources.file(file), file, &labels));
+        for label in &labels {
+            let (id, file) = (label.span.file, sources.file(label.span.file));
+            if !is_quotable(file, label.span) {
+                let Position { line, column } = sources.position(label.span);
+                let origin = Origin::path(file.path.to_string_lossy()).line(line as usize);
+                group = group.element(origin.char_column(column as usize));
+            } else if !shown.contains(&id) {
+                shown.push(id);
+                group = group.element(snippet(file, id, &labels));
             }
         }
         // Notes may quote the program, so they go through the same escaping as a title.
@@ -66,6 +71,12 @@ impl Diagnostic {
     }
 }
 
+/// The renderer takes long over a generated line of megabytes, which nobody would read.
+fn is_quotable(file: &SourceFile, span: Span) -> bool {
+    const LONGEST_LINE: usize = 10_000;
+    file.line_range(file.line(span.start)).len() <= LONGEST_LINE
+}
+
 fn printable(text: &str) -> String {
     text.replace(
         |c: char| c.is_control() && c != '\n' && c != '\t',
@@ -82,7 +93,7 @@ fn snippet<'a>(
     let here = labels
         .iter()
         .enumerate()
-        .filter(|(_, label)| label.span.file == id);
+        .filter(|(_, label)| label.span.file == id && is_quotable(file, label.span));
     let here: Vec<_> = here
         .map(|(index, label)| (index, label, bytes(file, label.span)))
         .collect();

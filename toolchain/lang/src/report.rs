@@ -6,10 +6,11 @@ use crate::source::{FileId, Span};
 use std::collections::HashSet;
 
 /// The codes of the warnings, which `#pragma pancake allow` can turn off.
-pub(crate) const WARNINGS: [&str; 15] = [
+pub(crate) const WARNINGS: [&str; 16] = [
     "address",
     "cake-differs",
     "eager-logic",
+    "empty",
     "field-order",
     "inline",
     "leading-zero",

@@ -63,16 +63,19 @@ pub(super) fn duplicate(kind: &str, name: &Name, first: Span) -> Diagnostic {
     }
 }
 
-/// Searching for a likely name is slow, so it stops once errors go unshown.
+/// Searching for a likely name is slow, so it stops at this many, and once errors go unshown.
+const NAMES_SEARCHED: usize = 2000;
+
 fn unknown<'a>(
     code: &'static str,
     (name, span): (&str, Span),
-    known: impl Iterator<Item = &'a &'a str>,
+    known: impl ExactSizeIterator<Item = &'a &'a str>,
     is_shown: bool,
 ) -> Diagnostic {
     let message = format!("{} `{name}`", code.replace('-', " "));
     let error = Diagnostic::error(code, message).at(span);
-    match is_shown.then(|| closest(name, known.copied())).flatten() {
+    let searches = is_shown && known.len() <= NAMES_SEARCHED;
+    match searches.then(|| closest(name, known.copied())).flatten() {
         Some(similar) => error.help(format!("did you mean `{similar}`?")),
         None => error,
     }

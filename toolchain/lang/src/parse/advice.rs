@@ -106,6 +106,9 @@ fn alien(token: &Token, next: &Token) -> Option<Diagnostic> {
             let error = Diagnostic::error("character", format!("unexpected character {name}"));
             match ascii_twin(character) {
                 Some(twin) => error.at(span).help(format!("it only looks like {twin}")),
+                None if character == '\x1b' => {
+                    error.at(span).help("remove the terminal's colour codes")
+                }
                 None => error.at(span),
             }
         }

@@ -104,6 +104,16 @@ fn what_is_not_text_is_refused_with_its_cause() {
 }
 
 #[test]
+fn text_copied_from_a_terminal_is_refused_with_its_cause() {
+    let first = &load_bytes(b"\x1b[32mvar\x1b[0m x = 1;").diagnostics[0];
+    assert_eq!(first.message, "unexpected character U+001B");
+    assert_eq!(
+        first.help.as_deref(),
+        Some("remove the terminal's colour codes")
+    );
+}
+
+#[test]
 fn includes_are_searched_in_order_and_all_tries_are_reported() {
     let folder = tempdir().unwrap();
     let at = |name: &str| folder.path().join(name);

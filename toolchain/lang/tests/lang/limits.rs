@@ -128,6 +128,13 @@ fn macros_that_double_are_stopped_only_if_used() {
 }
 
 #[test]
+fn many_large_macros_are_stopped_together() {
+    let (name, uses) = ("x".repeat(16_000), "LONG ".repeat(4000));
+    let message = "the program's macros expand to more than 4000000 tokens";
+    assert_refused(load(&format!("#define LONG {name}\n{uses}")), message);
+}
+
+#[test]
 fn includes_that_never_end_are_stopped() {
     assert_refused(
         load("#include \"test.pnk\""),
@@ -156,6 +163,13 @@ fn includes_that_never_end_are_stopped() {
         doubling(100_000),
         "the program has more than 64 MiB of source",
     );
+}
+
+#[test]
+fn a_huge_line_is_named_but_not_quoted() {
+    let loaded = load(&format!("\n{}var x = y;", " ".repeat(20_000)));
+    let expected = "error[unknown-variable]: unknown variable `y`\n--> test.pnk:2:20009\n\n";
+    assert_eq!(loaded.render(false), expected);
 }
 
 #[test]
