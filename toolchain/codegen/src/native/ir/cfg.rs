@@ -59,19 +59,23 @@ impl Cfg {
     }
 
     fn find_dominators(&mut self) {
+        // Marks what is known to lie below the answer so far, so that no path is walked twice.
+        let mut passed_for = vec![BlockId::ENTRY; self.position.len()];
         for &block in &self.order[1..] {
-            // Latest first, so that the walk up the tree never starts again from the bottom.
-            let forward = self.forward_predecessors(block).rev();
-            let common = forward.reduce(|mut a, mut b| {
-                while a != b {
-                    if self.position(a) > self.position(b) {
-                        a = self.dominator(a);
-                    } else {
-                        b = self.dominator(b);
+            let common = self
+                .forward_predecessors(block)
+                .reduce(|mut common, mut other| {
+                    while other != common && passed_for[other.index()] != block {
+                        let later = if self.position(common) > self.position(other) {
+                            &mut common
+                        } else {
+                            &mut other
+                        };
+                        passed_for[later.index()] = block;
+                        *later = self.dominator(*later);
                     }
-                }
-                a
-            });
+                    common
+                });
             self.dominator[block.index()] = common.unwrap_or(BlockId::ENTRY);
         }
         let mut sizes = vec![1; self.position.len()];

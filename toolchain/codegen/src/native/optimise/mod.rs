@@ -3,6 +3,7 @@
 mod bits;
 mod dead;
 mod hoist;
+mod induction;
 mod number;
 mod promote;
 mod select;
@@ -51,6 +52,9 @@ pub fn optimise(plan: &Plan, graph: &mut Graph, trace: &mut Trace) {
         if number::number_values(graph, &cfg, false) {
             cfg = tidy::merge_blocks(graph);
         }
+        dead::remove_dead_code(graph, &cfg);
+    }
+    if induction::rewrite_counters(graph, &cfg) {
         dead::remove_dead_code(graph, &cfg);
     }
     sink::sink_values(graph, &cfg);

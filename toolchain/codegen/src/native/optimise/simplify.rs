@@ -149,11 +149,35 @@ impl Numbering<'_> {
             let scaled = self.with(kind, inner, constant);
             return Some(self.with(Add, scaled, kind.apply(offset, constant)));
         }
-        if kind.is_shift() {
-            self.shift(kind, left, constant)
-        } else {
-            None
+        match kind {
+            Add | Or => self.move_into_selection(kind, left, constant),
+            _ if kind.is_shift() => self.shift(kind, left, constant),
+            _ => None,
         }
+    }
+
+    /// Folds a constant into a choice between two others, which may be one operand of `value`.
+    fn move_into_selection(&mut self, kind: Binary, value: Value, constant: u64) -> Option<Value> {
+        let choice = |value: Value| match self.graph[value].op {
+            Op::Select(condition, a, b) if self.is_single_use(value) => Some((
+                condition,
+                [self.graph.as_constant(a)?, self.graph.as_constant(b)?],
+            )),
+            _ => None,
+        };
+        let ((condition, arms), rest) = match self
+            .graph
+            .as_binary(kind, value)
+            .filter(|_| self.is_single_use(value))
+        {
+            Some((a, b)) => choice(a)
+                .map(|it| (it, Some(b)))
+                .or(choice(b).map(|it| (it, Some(a))))?,
+            None => (choice(value)?, None),
+        };
+        let [a, b] = arms.map(|arm| self.graph.constant(kind.apply(arm, constant)));
+        let chosen = self.make(Op::Select(condition, a, b));
+        Some(rest.map_or(chosen, |rest| self.binary(kind, rest, chosen)))
     }
 
     fn mask(&mut self, value: Value, mask: u64) -> Option<Value> {
@@ -200,6 +224,17 @@ impl Numbering<'_> {
             (Shl, Lshr) if constant < amount && self.is_single_use(value) => {
                 let shifted = self.with(Lshr, inner, amount - constant);
                 Some(self.masked(shifted, u64::MAX >> amount))
+            }
+            (Mul, Shl) if self.is_single_use(value) => {
+                Some(self.with(Mul, inner, constant << amount))
+            }
+            // The left shift drops only copies of the sign.
+            (Shl, Ashr) if constant <= amount => {
+                let (source, before) = self
+                    .graph
+                    .with_constant(Ashr, inner)
+                    .filter(|it| it.1 >= constant)?;
+                Some(self.with(Ashr, source, (before + amount - constant).min(63)))
             }
             (And, Lshr) if self.is_single_use(value) => {
                 let shifted = self.with(Lshr, inner, amount);

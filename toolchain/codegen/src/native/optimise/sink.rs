@@ -22,7 +22,11 @@ pub fn sink_values(graph: &mut Graph, cfg: &Cfg) {
             .exit
             .each_operand(|value| note_use(&mut needed, graph, value, block));
         let (mut kept, mut written_later) = (Vec::new(), Regions::NONE);
-        for value in std::mem::take(&mut graph[block].body).into_iter().rev() {
+        let mut body = std::mem::take(&mut graph[block].body);
+        while let Some(value) = body.pop() {
+            let stays = body
+                .last()
+                .is_some_and(|&before| steps_after_access(graph, before, value));
             let op = &graph[value].op;
             written_later = written_later | op.writes();
             let target = needed[value.index()].map(|it| outside_inner_loops(cfg, block, it));
@@ -38,7 +42,7 @@ pub fn sink_values(graph: &mut Graph, cfg: &Cfg) {
                     .iter()
                     .any(|&it| cfg.position(it) <= cfg.position(target))
                     && next;
-                let wanted = (rarer || is_step(graph, value)) && !on_back_edge;
+                let wanted = (rarer || is_step(graph, value)) && !on_back_edge && !stays;
                 target != block && movable && wanted && cfg.loop_of(target) == cfg.loop_of(block)
             });
             let home = target.unwrap_or(block);
@@ -70,6 +74,14 @@ fn is_step(graph: &Graph, value: Value) -> bool {
     graph
         .with_constant(Binary::Add, value)
         .is_some_and(|(old, _)| graph[old].op == Op::Parameter)
+}
+
+/// Whether `value` advances the pointer that `before` accessed. One instruction can do both.
+fn steps_after_access(graph: &Graph, before: Value, value: Value) -> bool {
+    let (Op::Load(_, address) | Op::Store(_, address, _)) = graph[before].op else {
+        return false;
+    };
+    is_step(graph, value) && graph.base_and_offset(address).0 == graph.base_and_offset(value).0
 }
 
 fn delay_steps(graph: &mut Graph, block: BlockId) {
