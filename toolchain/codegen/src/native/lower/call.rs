@@ -129,7 +129,10 @@ impl Lowering<'_> {
             self.dispatch(callee, tag, &words);
             self.block = returned;
         }
-        self.deliver(to, &words[..result_words]);
+        match effects.constant_result.map(|it| self.graph.constant(it)) {
+            Some(constant) => self.deliver(to, &[constant]),
+            None => self.deliver(to, &words[..result_words]),
+        }
     }
 
     /// Sends an exception from `callee` to its handler, or onwards.
@@ -188,9 +191,16 @@ impl Lowering<'_> {
     pub(super) fn deliver(&mut self, to: &Continuation, result: &[Value]) {
         match to {
             Continuation::Caller => {
-                let tagged = self.plan.calls.effects(self.routine.function()).tagged;
-                let tag = tagged.then(|| self.graph.constant(0));
-                self.leave(result, tag);
+                let effects = self.plan.calls.effects(self.routine.function());
+                let tag = effects.tagged.then(|| self.graph.constant(0));
+                self.leave(
+                    if effects.constant_result.is_some() {
+                        &[]
+                    } else {
+                        result
+                    },
+                    tag,
+                );
             }
             Continuation::Host => self.return_to_host(result[0]),
             Continuation::Inlined { target, after } => {

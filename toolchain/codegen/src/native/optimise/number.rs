@@ -258,7 +258,17 @@ impl Numbering<'_> {
             }
             _ => None,
         };
-        self.change(op.writes(), change);
+        // Loading a global again costs less than keeping it in a saved register.
+        let forgets = matches!(op, Op::Call(_)) && self.cfg.loop_of(self.block).is_none();
+        self.change(
+            op.writes()
+                | if forgets {
+                    Regions::GLOBALS
+                } else {
+                    Regions::NONE
+                },
+            change,
+        );
         self.place(op, node)
     }
 

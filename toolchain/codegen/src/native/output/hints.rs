@@ -117,15 +117,20 @@ fn convention_records(plan: &Plan, function: FunctionId, clobbers: &Clobbers) ->
     };
     let kept =
         CALLER_SAVED & !clobbers.of(Callee::Function(function)) | CALLEE_SAVED | 1 << FRAME_POINTER;
+    let effects = plan.calls.effects(function);
+    let results = match effects.constant_result {
+        Some(constant) => format!("results ={constant}"),
+        None => record("results", places(plan.program[function].result.words())),
+    };
     let mut lines = vec![
         record("arguments", places(plan.argument_words(function))),
-        record("results", places(plan.program[function].result.words())),
+        results,
         record(
             "preserves",
             members(kept).map(|register| format!("x{register}")),
         ),
     ];
-    let effects = plan.calls.effects(function);
+
     if effects.tagged {
         lines.push(record(
             &format!("throws x{TAG_REGISTER}"),

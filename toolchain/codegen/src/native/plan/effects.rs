@@ -53,6 +53,8 @@ pub struct Effects {
     pub recurses: bool,
     /// It returns a tag that says whether it threw. A tail call hands this duty on.
     pub tagged: bool,
+    /// The one number that it always returns, and so need not pass.
+    pub constant_result: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -105,7 +107,7 @@ impl CallGraph {
             let component = graph.summarise(program, members);
             graph.components.push(component);
         }
-        graph.pass_tags_to_tail_callees();
+        graph.agree_across_tail_calls();
         graph
     }
 
@@ -147,6 +149,7 @@ impl CallGraph {
             }
         }
         effects.tagged = !effects.throws.is_empty();
+        effects.constant_result = self.constant_result(program, &members);
         Component {
             members,
             effects,
@@ -154,11 +157,32 @@ impl CallGraph {
         }
     }
 
-    fn pass_tags_to_tail_callees(&mut self) {
+    fn constant_result(&self, program: &Program, members: &[FunctionId]) -> Option<u64> {
+        let mut results: BTreeSet<Option<u64>> = BTreeSet::new();
+        for &member in members {
+            syntax::each_statement(&program[member].body, &mut |statement, _| {
+                results.insert(match &statement.kind {
+                    StmtKind::Return(Expr {
+                        kind: ExprKind::Const(value),
+                        ..
+                    }) => Some(*value),
+                    StmtKind::Return(_) => None,
+                    StmtKind::TailCall(call)
+                        if self.component_index(call.function) != self.component_index(member) =>
+                    {
+                        self.effects(call.function).constant_result
+                    }
+                    _ => return,
+                });
+            });
+        }
+        results.pop_first().filter(|_| results.is_empty())?
+    }
+
+    /// A tail callee returns for its caller, so the two must agree on what is passed.
+    fn agree_across_tail_calls(&mut self) {
+        let mut partners: Vec<Vec<usize>> = vec![Vec::new(); self.components.len()];
         for index in (0..self.components.len()).rev() {
-            if !self.components[index].effects.tagged {
-                continue;
-            }
             let members = self.components[index].members.iter();
             let tail_calls = members
                 .flat_map(|&it| self.calls(it))
@@ -167,7 +191,23 @@ impl CallGraph {
                 .map(|it| self.component_index(it.callee))
                 .collect();
             for callee in callees {
-                self.components[callee].effects.tagged = true;
+                self.components[callee].effects.tagged |= self.components[index].effects.tagged;
+                partners[callee].push(index);
+                partners[index].push(callee);
+            }
+        }
+        let passes_result =
+            |&index: &usize| self.components[index].effects.constant_result.is_none();
+        let mut pending: Vec<usize> = (0..partners.len()).filter(passes_result).collect();
+        while let Some(index) = pending.pop() {
+            for &partner in &partners[index] {
+                pending.extend(
+                    self.components[partner]
+                        .effects
+                        .constant_result
+                        .take()
+                        .map(|_| partner),
+                );
             }
         }
     }
