@@ -127,6 +127,8 @@ pub struct Block {
     pub odds: f64,
     /// For a loop's header, a guess at how often the loop runs.
     pub trips: f64,
+    /// For the header of a loop whose condition follows a counter, the site of that condition.
+    pub counting_test: Option<SiteId>,
 }
 
 /// A host function that must not return.
@@ -204,6 +206,7 @@ impl Graph {
             cold: false,
             odds: 1.0,
             trips: USUAL_TRIPS,
+            counting_test: None,
         });
         BlockId(self.blocks.len() as u32 - 1)
     }

@@ -37,7 +37,7 @@ impl Lowering<'_> {
     /// The chance of the first arm.
     pub(super) fn chance(&self, arms: [&[Stmt]; 2]) -> f64 {
         let waiting = WAITING_CHANCE[usize::from(self.loop_depth == 0)];
-        match arms.map(|arm| any_early_statement(arm, |it| self.waits(it))) {
+        match arms.map(|arm| early_statements(arm).iter().any(|it| self.waits(it))) {
             [true, false] => waiting,
             [false, true] => 1.0 - waiting,
             _ => 0.5,
@@ -49,7 +49,9 @@ impl Lowering<'_> {
             && body
                 .iter()
                 .any(|it| matches!(it.kind, StmtKind::Foreign { .. }))
-            && any_early_statement(body, |it| matches!(it.kind, StmtKind::While { .. }));
+            && early_statements(body)
+                .iter()
+                .any(|it| matches!(it.kind, StmtKind::While { .. }));
         if rechecks { RECHECK_TRIPS } else { USUAL_TRIPS }
     }
 
@@ -131,16 +133,44 @@ impl Lowering<'_> {
     }
 }
 
+/// Whether a short loop changes the variables of its condition only by constant steps.
+pub fn follows_counter(condition: &Expr, body: &[Stmt]) -> bool {
+    let steps_or_spares = |statement: &&Stmt| {
+        let target = syntax::assigned(statement);
+        let is_target = |it: &Expr| matches!(it.kind, ExprKind::Var(var) if Some(var) == target);
+        let mut tested = false;
+        syntax::each_part(condition, &mut |part| tested |= is_target(part));
+        match &statement.kind {
+            StmtKind::Assign {
+                value:
+                    Expr {
+                        kind:
+                            ExprKind::Binary {
+                                op: BinaryOp::Add | BinaryOp::Sub,
+                                left,
+                                right,
+                            },
+                        ..
+                    },
+                ..
+            } if is_target(left) && matches!(right.kind, ExprKind::Const(_)) => true,
+            _ => !tested,
+        }
+    };
+    let statements = early_statements(body);
+    statements.len() < GLANCE && statements.iter().all(steps_or_spares)
+}
+
 /// Looks only so far, so that deep nests do not take quadratic time.
-fn any_early_statement(block: &[Stmt], test: impl Fn(&Stmt) -> bool) -> bool {
-    let mut pending: Vec<&Stmt> = block.iter().take(GLANCE).collect();
+fn early_statements(block: &[Stmt]) -> Vec<&Stmt> {
+    let mut found: Vec<&Stmt> = block.iter().take(GLANCE).collect();
     let mut next = 0;
-    while let Some(&statement) = pending.get(next) {
-        let room = GLANCE - pending.len();
-        pending.extend(syntax::nested(statement).into_iter().flatten().take(room));
+    while let Some(&statement) = found.get(next) {
+        let room = GLANCE - found.len();
+        found.extend(syntax::nested(statement).into_iter().flatten().take(room));
         next += 1;
     }
-    pending.into_iter().any(test)
+    found
 }
 
 fn flatten<'a>(chain: BinaryOp, condition: &'a Expr, links: &mut Vec<&'a Expr>) {

@@ -1,6 +1,6 @@
 //! Statements other than calls, returns and throws.
 
-use super::condition::Targets;
+use super::condition::{Targets, follows_counter};
 use super::{LoopTargets, Lowering};
 use crate::native::ir::{BlockId, Call, Callee, Op, Place, Regions};
 use crate::native::plan::syntax;
@@ -161,6 +161,8 @@ impl Lowering<'_> {
             no: after,
             chance: ENTERING_CHANCE,
         };
+        let site = self.site;
+        self.graph[start].counting_test = follows_counter(condition, body).then_some(site);
         self.graph[start].trips = self.trips_guessed(condition, body);
         self.branch_early(condition, targets(start));
         self.loop_depth += 1;
@@ -175,8 +177,7 @@ impl Lowering<'_> {
                 self.copy = Some(copy as u32 + 1);
                 start = self.block_at(Place::Body(statement.id));
             }
-            self.block = test;
-            self.at(statement.span);
+            (self.block, self.site) = (test, site);
             self.branch_early(condition, targets(start));
         }
         self.loop_depth -= 1;

@@ -84,8 +84,9 @@ impl Induction<'_> {
         if pointers.len() > room {
             pointers.clear();
         }
-        let test = self.test();
-        let freed = test.filter(|&test| self.is_only_tested(test, &pointers));
+        let freed = self
+            .test()
+            .filter(|&test| self.is_only_tested(test, &pointers));
         let counted_down = freed.filter(|&test| self.can_count_down(test));
         for (&base, accesses) in &pointers {
             let frees =
@@ -94,14 +95,9 @@ impl Induction<'_> {
                 self.add_pointer(base, accesses);
             }
         }
-        match (test, freed, counted_down) {
-            (Some(test), ..)
-                if self.graph.as_constant(test.bound) == Some(0) && self.can_count_down(test) =>
-            {
-                self.replace_test(test, Condition::NotEqual, test.moving, test.bound);
-            }
-            (_, _, Some(test)) => self.count_down(test),
-            (_, Some(test), _)
+        match (freed, counted_down) {
+            (_, Some(test)) => self.count_down(test),
+            (Some(test), _)
                 if pointers
                     .iter()
                     .all(|(&base, accesses)| !self.is_free_address(base, accesses)) =>
@@ -291,12 +287,16 @@ impl Induction<'_> {
         let Linear { counter, step } = self.linear[&test.moving];
         let approaches = match test.condition {
             Condition::Less | Condition::Below => step == 1,
-            Condition::Greater | Condition::Above => step == u64::MAX,
+
             Condition::NotEqual => step == 1 || step == u64::MAX,
             _ => false,
         };
         let first = self.argument(self.preheader, counter);
+        // The validator knows of a trip only that the source's own condition held before it.
+        let own_test = self.graph[self.header].counting_test
+            == Some(self.graph[self.graph[test.value].block].exit_site);
         approaches
+            && own_test
             && self.argument(self.latch, counter) == Some(test.moving)
             && first.is_some_and(|first| self.holds_on_entry(test.condition, first, test.bound))
     }
