@@ -5,7 +5,7 @@ use super::inst::{
     Access, CALLEE_SAVED, CALLER_SAVED, Inst, Mode, Opcode, Registers, SCRATCH, SP, Space, ZR,
     members,
 };
-use super::preserve::Preserving;
+use super::preserve::{self, Preserving};
 use super::select::physical;
 use super::{Clobbers, Flow, VirtualCode, VirtualInst};
 use crate::native::ir::SiteId;
@@ -15,12 +15,15 @@ use regalloc2::{
     VReg,
 };
 
+use rustc_hash::FxHashMap;
+
 /// The code as the allocator sees it.
 struct Problem<'a> {
     flow: &'a Flow<'a>,
     code: &'a VirtualCode,
     clobbers: &'a Clobbers,
-    preserving: Preserving,
+    /// By instruction number, the operands of the calls that keep every register.
+    preserving: FxHashMap<usize, Vec<Operand>>,
     insts: Vec<&'a VirtualInst>,
     starts: Vec<usize>,
     successors: Vec<Vec<Block>>,
@@ -84,7 +87,9 @@ impl regalloc2::Function for Problem<'_> {
     }
 
     fn inst_operands(&self, inst: regalloc2::Inst) -> &[Operand] {
-        &self.insts[inst.index()].operands
+        self.preserving
+            .get(&inst.index())
+            .unwrap_or(&self.insts[inst.index()].operands)
     }
 
     fn inst_clobbers(&self, index: regalloc2::Inst) -> PRegSet {
@@ -92,8 +97,7 @@ impl regalloc2::Function for Problem<'_> {
         let Opcode::Call(callee) = inst.opcode else {
             return PRegSet::empty();
         };
-        let block = self.starts.partition_point(|&start| start <= index.index()) - 1;
-        if self.preserving.covers(self.flow, block) {
+        if self.preserving.contains_key(&index.index()) {
             return PRegSet::empty();
         }
         let mut clobbered = register_set(self.clobbers.of(callee) & !(1 << SCRATCH));
@@ -125,12 +129,24 @@ impl<'a> Problem<'a> {
         flow: &'a Flow,
         code: &'a VirtualCode,
         clobbers: &'a Clobbers,
-        preserving: Preserving,
+        policy: Preserving,
     ) -> Self {
+        let mut preserving = FxHashMap::default();
         let (mut insts, mut starts) = (Vec::new(), vec![0]);
         let mut predecessors = vec![Vec::new(); code.blocks.len()];
         for (index, block) in code.blocks.iter().enumerate() {
-            insts.extend(&block.insts);
+            for inst in &block.insts {
+                if matches!(inst.opcode, Opcode::Call(_)) && policy.covers(flow, index) {
+                    // A call that often runs is better off with its operands in place.
+                    let operands = if flow.is_rare(index) {
+                        preserve::loosened(&inst.operands)
+                    } else {
+                        inst.operands.clone()
+                    };
+                    preserving.insert(insts.len(), operands);
+                }
+                insts.push(inst);
+            }
             starts.push(insts.len());
             flow.successors[index]
                 .iter()
@@ -180,7 +196,18 @@ impl<'a> Problem<'a> {
                 InstOrEdit::Inst(index) => {
                     let inst = self.insts[index.index()];
                     site = inst.site;
-                    expand(inst, output.inst_allocs(index), &mut insts);
+                    let registers: Vec<u8> = output
+                        .inst_allocs(index)
+                        .iter()
+                        .copied()
+                        .map(number)
+                        .collect();
+                    match inst.opcode {
+                        Opcode::Call(callee) if self.preserving.contains_key(&index.index()) => {
+                            preserve::wrap(inst, &registers, self.clobbers.of(callee), &mut insts);
+                        }
+                        _ => expand(inst, &registers, &mut insts),
+                    }
                 }
             }
         }
@@ -214,7 +241,7 @@ fn copy(from: Allocation, to: Allocation, first_slot: u32, site: SiteId) -> Inst
     let (load, register, slot) = match (from.as_stack(), to.as_stack()) {
         (Some(slot), _) => (true, to, slot),
         (_, Some(slot)) => (false, from, slot),
-        _ => return Inst::new(Opcode::MOVE, &[number(to)], &[ZR, number(from)], site),
+        _ => return Inst::copy(number(to), number(from), site),
     };
     let access = Access::word(
         load,
@@ -224,18 +251,17 @@ fn copy(from: Allocation, to: Allocation, first_slot: u32, site: SiteId) -> Inst
     Inst::access(access, &[number(register)], SP, site)
 }
 
-fn expand(inst: &VirtualInst, allocations: &[Allocation], out: &mut Vec<Inst>) {
-    let registers: Vec<u8> = allocations.iter().copied().map(number).collect();
+fn expand(inst: &VirtualInst, registers: &[u8], out: &mut Vec<Inst>) {
     match inst.opcode {
         Opcode::Incoming => {}
         Opcode::Constant(value) => out.extend(load_constant(registers[0], value, inst.site)),
         // Adjacent, the two never form the sequence of Cortex-A53 erratum 843419.
         Opcode::Address(offset) => {
-            out.push(Inst::new(Opcode::Page(offset), &registers, &[], inst.site));
+            out.push(Inst::new(Opcode::Page(offset), registers, &[], inst.site));
             out.push(Inst::new(
                 Opcode::PageOffset(offset),
-                &registers,
-                &registers,
+                registers,
+                registers,
                 inst.site,
             ));
         }

@@ -56,7 +56,12 @@ pub fn encode(inst: &Inst) -> Option<u32> {
     let (two, three) = (b << 5 | a, c << 16 | b << 5 | a);
     let distance = |bits: u32| signed_field(inst.distance, bits);
     Some(match inst.opcode {
-        Opcode::Constant(_) | Opcode::Address(_) | Opcode::EntryStack | Opcode::Incoming => {
+        Opcode::Constant(_)
+        | Opcode::Address(_)
+        | Opcode::EntryStack
+        | Opcode::Incoming
+        | Opcode::Push(_)
+        | Opcode::Pop => {
             return None;
         }
         Opcode::MoveWide {

@@ -18,10 +18,12 @@ struct Frame {
 }
 
 pub(super) fn add_frame(flow: &Flow, blocks: &mut [Vec<Inst>], spill_slots: u32) {
-    let all = || blocks.iter().flatten();
-    let calls = all().any(is_plain_call);
-    let saved =
-        all().fold(0, |set, inst| set | inst.writes & CALLEE_SAVED) | u32::from(calls) << LINK;
+    let calls = blocks.iter().any(|insts| has_plain_call(insts));
+    let saved = blocks
+        .iter()
+        .flatten()
+        .fold(0, |set, inst| set | inst.writes & CALLEE_SAVED)
+        | u32::from(calls) << LINK;
     let frame = Frame {
         saved,
         size: (8 * (saved.count_ones() + spill_slots)).next_multiple_of(16),
@@ -32,6 +34,7 @@ pub(super) fn add_frame(flow: &Flow, blocks: &mut [Vec<Inst>], spill_slots: u32)
         let mut out = Rewriter {
             insts: Vec::with_capacity(insts.len()),
             unwind: Unwind::default(),
+            pushed: None,
         };
         if start == Some(block) {
             frame.enter(&mut out, insts[0].site);
@@ -53,14 +56,16 @@ pub(super) fn add_frame(flow: &Flow, blocks: &mut [Vec<Inst>], spill_slots: u32)
     }
 }
 
-/// A call that relies on the frame to keep the return address.
-fn is_plain_call(inst: &Inst) -> bool {
-    matches!(inst.opcode, Opcode::Call(_)) && inst.pushes == 0
+/// Whether its calls rely on the frame to keep the return address. A block's calls are all alike.
+fn has_plain_call(insts: &[Inst]) -> bool {
+    let first = insts
+        .iter()
+        .find(|inst| matches!(inst.opcode, Opcode::Call(_) | Opcode::Push(_)));
+    first.is_some_and(|inst| matches!(inst.opcode, Opcode::Call(_)))
 }
 
 fn needs_frame(inst: &Inst) -> bool {
     match inst.opcode {
-        _ if is_plain_call(inst) => true,
         Opcode::Access(Access {
             space: Space::Stack,
             ..
@@ -81,7 +86,7 @@ fn frame_start(flow: &Flow, blocks: &[Vec<Inst>]) -> Option<BlockId> {
                 .iter()
                 .any(|&it| cfg.dominates(start, it))
         };
-        if start.is_some_and(follows) || insts.iter().any(needs_frame) {
+        if start.is_some_and(follows) || has_plain_call(insts) || insts.iter().any(needs_frame) {
             let mut above = start
                 .map_or(Some(block), |it| cfg.common_dominator(it, block))
                 .unwrap_or(BlockId::ENTRY);
@@ -107,6 +112,8 @@ fn frame_start(flow: &Flow, blocks: &[Vec<Inst>]) -> Option<BlockId> {
 struct Rewriter {
     insts: Vec<Inst>,
     unwind: Unwind,
+    /// Inside a call that keeps every register: the state outside, and what was pushed.
+    pushed: Option<(Unwind, Frame)>,
 }
 
 impl Rewriter {
@@ -183,12 +190,14 @@ impl Rewriter {
                 self.push(inst);
                 self.push(Inst::new(Opcode::Trap, &[], &[], inst.site));
             }
-            Opcode::Call(_) => {
-                let outside = self.unwind;
-                let area = self.save(inst.pushes, inst.site);
-                self.push(inst);
-                area.restore(self, inst.site);
-                self.unwind = outside;
+            Opcode::Push(registers) => {
+                self.pushed = Some((self.unwind, self.save(registers, inst.site)))
+            }
+            Opcode::Pop => {
+                if let Some((outside, area)) = self.pushed.take() {
+                    area.restore(self, inst.site);
+                    self.unwind = outside;
+                }
             }
             _ => self.push(inst),
         }

@@ -139,12 +139,15 @@ impl Access {
 /// An instruction without its registers, which follow in assembly order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Opcode {
-    // These four become real instructions after register allocation.
+    // These six become real instructions after register allocation.
     Constant(u64),
     Address(u64),
     EntryStack,
     /// Defines the registers that the caller filled.
     Incoming,
+    /// Round a call that keeps every register: these are saved, and restored.
+    Push(Registers),
+    Pop,
 
     MoveWide {
         kind: Wide,
@@ -262,8 +265,7 @@ pub struct Inst {
     pub registers: [u8; 4],
     pub reads: Registers,
     pub writes: Registers,
-    /// For a call, the registers to push before it and pop after it.
-    pub pushes: Registers,
+
     pub site: SiteId,
     pub unwind: Unwind,
     /// For a branch or a call inside the module, the instructions from here to its target.
@@ -285,11 +287,15 @@ impl Inst {
             registers,
             reads,
             writes,
-            pushes: 0,
+
             site,
             unwind: Unwind::default(),
             distance: 0,
         }
+    }
+
+    pub fn copy(to: u8, from: u8, site: SiteId) -> Self {
+        Self::new(Opcode::MOVE, &[to], &[ZR, from], site)
     }
 
     pub fn access(access: Access, values: &[u8], base: u8, site: SiteId) -> Self {

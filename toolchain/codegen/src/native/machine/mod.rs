@@ -197,7 +197,7 @@ pub fn generate(
     }
     let finish = |preserving: Preserving| {
         let (mut blocks, spill_slots) = allocate::allocate(&flow, &code, clobbers, preserving)?;
-        preserve::push_live_registers(&flow, &mut blocks, preserving, clobbers);
+        preserve::push_live_registers(&flow, &mut blocks);
         frame::add_frame(&flow, &mut blocks, spill_slots);
         blocks.iter_mut().for_each(combine::combine_accesses);
         Ok::<_, RegAllocError>(blocks)

@@ -2,8 +2,10 @@
 //!
 //! A rare call then costs the code round it nothing: no callee-saved register, spill or frame.
 
-use super::inst::{Inst, LINK, Opcode, Registers};
-use super::{Clobbers, Flow};
+use super::inst::{Inst, LINK, Opcode, Registers, SCRATCH};
+use super::{Flow, VirtualInst};
+use crate::native::ir::SiteId;
+use regalloc2::{Operand, OperandConstraint, OperandKind};
 
 /// Which calls keep every register.
 #[derive(Clone, Copy, Debug)]
@@ -25,27 +27,103 @@ impl Preserving {
     }
 }
 
-pub(super) fn push_live_registers(
-    flow: &Flow,
-    blocks: &mut [Vec<Inst>],
-    preserving: Preserving,
-    clobbers: &Clobbers,
+/// The operands of a call, in whichever registers suit the code round it.
+pub(super) fn loosened(operands: &[Operand]) -> Vec<Operand> {
+    let loosen =
+        |it: &Operand| Operand::new(it.vreg(), OperandConstraint::Reg, it.kind(), it.pos());
+    operands.iter().map(loosen).collect()
+}
+
+/// Emits a call whose operands are in `registers`, between a push and a pop. The push writes what
+/// is lost if it is not saved, and the pop reads the results.
+pub(super) fn wrap(
+    call: &VirtualInst,
+    registers: &[u8],
+    clobbered: Registers,
+    out: &mut Vec<Inst>,
 ) {
+    let (mut arguments, mut results): (Vec<Move>, Vec<Move>) = (Vec::new(), Vec::new());
+    for (operand, &held) in call.operands.iter().zip(registers) {
+        if let OperandConstraint::FixedReg(passed) = operand.constraint() {
+            let passed = passed.hw_enc() as u8;
+            match operand.kind() {
+                OperandKind::Use => arguments.push(Move {
+                    to: passed,
+                    from: held,
+                }),
+                OperandKind::Def => results.push(Move {
+                    to: held,
+                    from: passed,
+                }),
+            }
+        }
+    }
+    let list = |moves: &[Move], end: fn(&Move) -> u8| moves.iter().map(end).collect::<Vec<u8>>();
+    let inst = Inst::new(
+        call.opcode,
+        &list(&results, |it| it.from),
+        &list(&arguments, |it| it.to),
+        call.site,
+    );
+    let pop = Inst::new(Opcode::Pop, &[], &list(&results, |it| it.to), call.site);
+    let lost = (clobbered | inst.reads | inst.writes) & !pop.reads;
+    out.push(Inst {
+        writes: lost,
+        ..Inst::new(Opcode::Push(0), &[], &[], call.site)
+    });
+    move_at_once(arguments, call.site, out);
+    out.push(inst);
+    move_at_once(results, call.site, out);
+    out.push(pop);
+}
+
+struct Move {
+    to: u8,
+    from: u8,
+}
+
+fn move_at_once(mut moves: Vec<Move>, site: SiteId, out: &mut Vec<Inst>) {
+    moves.retain(|it| it.to != it.from);
+    while !moves.is_empty() {
+        match moves
+            .iter()
+            .position(|it| moves.iter().all(|other| other.from != it.to))
+        {
+            Some(index) => {
+                let Move { to, from } = moves.remove(index);
+                out.push(Inst::copy(to, from, site));
+            }
+            // Only cycles are left.
+            None => out.push(Inst::copy(
+                SCRATCH,
+                std::mem::replace(&mut moves[0].from, SCRATCH),
+                site,
+            )),
+        }
+    }
+}
+
+/// Gives each push the registers that are live after its pop.
+pub(super) fn push_live_registers(flow: &Flow, blocks: &mut [Vec<Inst>]) {
     let mut live_in: Vec<Registers> = vec![0; blocks.len()];
-    let mut changed = !matches!(preserving, Preserving::Never);
+    let mut changed = blocks
+        .iter()
+        .flatten()
+        .any(|inst| inst.opcode == Opcode::Pop);
     while std::mem::take(&mut changed) {
         for (index, insts) in blocks.iter_mut().enumerate().rev() {
             let mut live = flow.successors[index]
                 .iter()
                 .fold(0, |live, &next| live | live_in[next]);
+            let mut kept = 0;
             for inst in insts.iter_mut().rev() {
-                live &= !inst.writes;
-                if let Opcode::Call(callee) = inst.opcode
-                    && preserving.covers(flow, index)
-                {
-                    inst.pushes = live & clobbers.of(callee) | 1 << LINK;
+                match &mut inst.opcode {
+                    Opcode::Pop => (kept, live) = (live & !inst.reads, inst.reads),
+                    Opcode::Push(saved) => {
+                        (*saved, live) = (kept & inst.writes | 1 << LINK, live | kept)
+                    }
+                    _ => live = live & !inst.writes | inst.reads,
                 }
-                live |= inst.reads;
             }
             changed |= std::mem::replace(&mut live_in[index], live) != live;
         }

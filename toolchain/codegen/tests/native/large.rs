@@ -1,0 +1,95 @@
+//! Programs past the reach of short offsets and branches.
+
+use crate::support::{Instruction, assert_behave, compile, disassemble, subject};
+
+fn repeated(count: usize, text: impl Fn(usize) -> String) -> String {
+    (0..count).map(text).collect()
+}
+
+fn check(source: &str, arguments: &[u64]) -> Vec<Instruction> {
+    let subject = subject(
+        "m",
+        source,
+        &Vec::from_iter(arguments.iter().map(|&it| vec![it])),
+    );
+    let object = compile(&subject).bytes;
+    assert_behave(&[&subject], std::slice::from_ref(&object));
+    disassemble(&object)
+}
+
+#[test]
+fn a_bit_test_jumps_over_more_than_it_can_reach() {
+    let body = repeated(1400, |n| {
+        format!(
+            "y = (y ^ (y >>> 7)) * {} + x;\n",
+            0x1234_5678_9abc_def1 + 2 * n
+        )
+    });
+    let instructions = check(
+        &format!("export fun run(x) {{ var y = x; if x & 4 {{ {body} }} return y; }}"),
+        &[3, 4],
+    );
+    assert!(instructions.len() > 8192);
+    assert!(
+        instructions
+            .windows(2)
+            .any(|pair| pair[0].text.starts_with("tb") && pair[1].text.starts_with("b "))
+    );
+}
+
+#[test]
+fn a_frame_may_exceed_every_offset() {
+    let loads = repeated(5, |n| {
+        format!("var 900 v{n} = lds 900 @base; @change(0, 0, @base, 7200);\n")
+    });
+    let stores = repeated(5, |n| {
+        format!("st @base, v{n}; @look(@base, 7200, 0, 0);\n")
+    });
+    let instructions = check(
+        &format!("export fun run(x) {{ {loads} {stores} return x; }}"),
+        &[1],
+    );
+    assert!(
+        instructions
+            .iter()
+            .any(|it| it.text.starts_with("add x16, sp"))
+    );
+}
+
+#[test]
+fn globals_may_exceed_every_offset() {
+    let globals = repeated(5, |n| format!("var 1000 g{n} = lds 1000 @base;\n"));
+    let sum = repeated(5, |n| format!(" + g{n}.999"));
+    let source = format!(
+        "{globals} var last = 3; export fun run(x) {{ last = last + x; st @base, last; return last{sum}; }}"
+    );
+    let instructions = check(&source, &[1, 2]);
+    assert_eq!(
+        instructions
+            .iter()
+            .filter(|it| it.symbol == "m_run" && it.text.starts_with("adrp"))
+            .count(),
+        2
+    );
+}
+
+#[test]
+fn values_cross_the_stretches_of_a_long_loop() {
+    let step = |n| {
+        format!(
+            "var v{n} = a + {n} * b; if v{n} & 8 {{ a = a ^ (v{} >>> 3); st @base + 8, a; }} \
+             else {{ var t = a; a = b + 1; b = t; }} if a == {n} {{ continue; }}\n",
+            n / 50 * 50
+        )
+    };
+    let source = format!(
+        "export fun run(x) {{ var a = x; var b = 1; while x > 0 {{ x = x - 1; {} }} return a - b; }}",
+        repeated(400, step)
+    );
+    let instructions = check(&source, &[0, 3]);
+    assert!(
+        instructions
+            .iter()
+            .any(|it| it.text.starts_with("str") && it.text.contains("[sp, #8]"))
+    );
+}

@@ -1,0 +1,7 @@
+//! The `native` back end. Every object that these tests make must also validate.
+
+mod cases;
+mod debugging;
+mod large;
+mod output;
+mod support;
