@@ -43,6 +43,7 @@ pub mod microkit;
 pub mod net;
 pub mod serial;
 pub mod timer;
+pub mod uart;
 
 pub use config::ConfigError;
 pub use domain::Domain;
