@@ -7,7 +7,7 @@ use super::module::Analysis;
 use pancake_lang::preprocess::Definition;
 use pancake_lang::program::{
     Exception, Expr, ExprKind, Foreign, Function, Global, Local, LocalId, NamedStruct, Program,
-    Shape, Stmt, StmtKind, Target,
+    Shape, Stmt, StmtKind, Target, Var,
 };
 use pancake_lang::source::{FileId, Span};
 use pancake_lang::walk::statements;
@@ -148,6 +148,35 @@ fn in_program<'a>(
         .or_else(specified)
         .or_else(function)
         .or_else(field)
+        .or_else(|| pasted(program, enclosing?, cursor))
+}
+
+/// What a macro makes of the name, as in `QUEUE(push)(x)` where `QUEUE` pastes a prefix on.
+fn pasted<'a>(
+    program: &'a Program,
+    enclosing: &'a Function,
+    cursor: &Cursor,
+) -> Option<Meaning<'a>> {
+    let is_made_here = |span: Span, name: &str| {
+        span.expansion.is_some() && cursor.is_in(span) && name.contains(cursor.name)
+    };
+    let here = || statements(&enclosing.body).filter(|stmt| cursor.is_in(stmt.span));
+    let callees = here()
+        .filter_map(Stmt::call)
+        .map(|call| (call.span, &program[call.function]));
+    let mut functions = callees.chain([(enclosing.span, enclosing)]);
+    let function = functions.find(|(span, function)| is_made_here(*span, &function.name));
+    let mut parts = here().flat_map(Stmt::operands).flat_map(Expr::parts);
+    function
+        .map(|(_, function)| Meaning::Function(function))
+        .or_else(|| {
+            parts.find_map(|expr| match expr.kind {
+                ExprKind::Var(Var::Global(id)) if is_made_here(expr.span, &program[id].name) => {
+                    Some(Meaning::Global(&program[id]))
+                }
+                _ => None,
+            })
+        })
 }
 
 fn local<'a>(function: &'a Function, cursor: &Cursor) -> Option<&'a Local> {

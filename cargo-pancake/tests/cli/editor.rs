@@ -151,6 +151,25 @@ fn names_lead_to_their_definitions_even_in_broken_text() {
 }
 
 #[test]
+fn a_pasted_name_leads_to_what_it_becomes() {
+    let source = "#define Q(name) rx_##name\nvar rx_head = 0;\nfun Q(peek)() { return Q(head); }\n\
+                  fun main() { return Q(peek)(); }";
+    let project = Project::new(&[("queue.pnk", source)]);
+    let mut editor = Editor::new(&project);
+    editor.open("queue.pnk");
+    for (marked, expected) in [
+        ("Q(^head)", "1:4"),
+        ("Q(^peek)();", "2:4"),
+        ("^Q(head)", "0:8"),
+    ] {
+        assert_eq!(
+            editor.definition("queue.pnk", marked),
+            format!("queue.pnk {expected}")
+        );
+    }
+}
+
+#[test]
 fn hovering_shows_contracts_comments_and_values() {
     let project = project();
     let mut editor = Editor::new(&project);

@@ -92,8 +92,8 @@ fn measure(source: &str) -> (f64, f64) {
 
 fn main() {
     println!("Front end (check and expand): 50,000 lines against 5,000; linear growth is 10");
-    let programs: [(&str, fn(usize) -> String); 3] = [
-        ("many functions", many_functions),
+    let programs = [
+        ("many functions", many_functions as fn(usize) -> String),
         ("one function", one_function),
         ("macros and globals", macros_and_globals),
     ];
