@@ -126,3 +126,15 @@ fn echo_server_on_maaxboard_sel4() {
         echo_server("maaxboard", "sel4", "debug");
     }
 }
+
+#[test]
+fn echo_server_on_qemu_virt_bare() {
+    echo_server("qemu_virt_aarch64", "bare", "release");
+}
+
+#[test]
+fn echo_server_on_qemu_virt_sel4() {
+    if microkit_sdk().is_some() {
+        echo_server("qemu_virt_aarch64", "sel4", "release");
+    }
+}

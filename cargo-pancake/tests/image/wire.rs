@@ -16,7 +16,7 @@ const ARP: [u8; 2] = [8, 6];
 const IPV4: [u8; 2] = [8, 0];
 const ICMP: u8 = 1;
 const UDP: u8 = 17;
-/// More than the ring's 256 slots, and fewer than the 512 buffers past which sDDF drops frames.
+/// More than either driver's ring holds, and fewer than the 512 buffers past which sDDF drops frames.
 const BURST: usize = 400;
 /// Enough to wrap the queues' 16-bit indices.
 const DATAGRAMS: usize = 100_000;
@@ -146,26 +146,20 @@ fn connect(listener: &TcpListener) -> Cable {
     Cable(BufReader::new(stream))
 }
 
-fn bursts(kernel: &str) {
+fn bursts(board: &str, kernel: &str) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     // Inside the workspace, so that the manifest can name its crates.
     std::fs::create_dir_all(repository().join("build")).unwrap();
     let folder = tempfile::tempdir_in(repository().join("build")).unwrap();
-    let board = std::fs::read_to_string(repository().join("boards/maaxboard.toml")).unwrap();
-    let board = board.replace(
+    let file = format!("{board}.toml");
+    let text = std::fs::read_to_string(repository().join("boards").join(&file)).unwrap();
+    let text = text.replace(
         "{backend}",
         &format!("socket,connect={}", listener.local_addr().unwrap()),
     );
-    std::fs::write(folder.path().join("maaxboard.toml"), board).unwrap();
+    std::fs::write(folder.path().join(&file), text).unwrap();
     std::fs::write(folder.path().join("cabled.toml"), MANIFEST).unwrap();
-    let arguments = [
-        "image",
-        "cabled.toml",
-        "--board",
-        "maaxboard.toml",
-        "--kernel",
-        kernel,
-    ];
+    let arguments = ["image", "cabled.toml", "--board", &file, "--kernel", kernel];
     let _machine = Machine::boot(cli(folder.path()).args(arguments));
 
     let mut cable = connect(&listener);
@@ -228,12 +222,14 @@ fn bursts(kernel: &str) {
 
 #[test]
 fn bursts_above_the_ring_size_on_bare() {
-    bursts("bare");
+    bursts("maaxboard", "bare");
+    bursts("qemu_virt_aarch64", "bare");
 }
 
 #[test]
 fn bursts_above_the_ring_size_on_sel4() {
     if microkit_sdk().is_some() {
-        bursts("sel4");
+        bursts("maaxboard", "sel4");
+        bursts("qemu_virt_aarch64", "sel4");
     }
 }
