@@ -23,6 +23,7 @@ run: setup-run
 
 test: setup-test
 	$(CARGO) test --workspace --all-features --locked --no-fail-fast
+	cd editors/vscode && npm ci --no-audit --no-fund && npm run build && npm test
 
 bench: setup-test
 	$(CARGO) bench --workspace --locked --bench '*'
