@@ -1,6 +1,7 @@
 //! Every statement deleted, and every condition negated, one at a time.
 //!
 //! `PANCAKE_TEST_MUTANTS` says how many to try, spread evenly. A large number tries them all.
+//! `PANCAKE_TEST_FILE` keeps to the files that it lists, with commas between.
 
 use super::prove;
 use crate::size_from;
@@ -57,13 +58,35 @@ fn mutants_of(file: &'static str, text: &str) -> Vec<Mutant> {
     mutants
 }
 
+/// A file that is included twice changes many proofs, so the cheapest ones go first.
+fn verdict_on(source: &Source, file: &str) -> Verdict {
+    let stages: &[&[&str]] = match file {
+        "ring.pnk" | "net_queue.pnk" => &[
+            &["rx_attach", "rx_adopt_ring", "rx_available", "rx_collect"],
+            &["rx_feed"],
+            &[],
+        ],
+        _ => &[&[]],
+    };
+    let mut verdicts = stages.iter().map(|only| prove(source, only).report.verdict);
+    verdicts
+        .find(|&verdict| verdict != Verdict::Proved)
+        .unwrap_or(Verdict::Proved)
+}
+
 #[test]
 fn mechanical_mutants_are_rejected_or_explained() {
     let original = Source::original();
+    let wanted = std::env::var("PANCAKE_TEST_FILE").unwrap_or_default();
     let mutants: Vec<_> = CODE_FILES
         .iter()
+        .filter(|file| wanted.is_empty() || wanted.split(',').any(|name| name == **file))
         .flat_map(|file| mutants_of(file, &original.text(file)))
         .collect();
+    assert!(
+        !mutants.is_empty(),
+        "`{wanted}` names no file of the driver"
+    );
     let count = mutants
         .len()
         .min(size_from("PANCAKE_TEST_MUTANTS", 4) as usize);
@@ -78,9 +101,7 @@ fn mechanical_mutants_are_rejected_or_explained() {
         if was.contains("!st32 DESCRIPTOR") || was.contains("@barrier_store") {
             source = source.define("SPLIT_DESCRIPTOR_STORES", "1");
         }
-        let verdict = prove(&source.with_text(mutant.file, text), &[])
-            .report
-            .verdict;
+        let verdict = verdict_on(&source.with_text(mutant.file, text), mutant.file);
         let summary = format!(
             "{verdict:?} {}:{line}: `{was}` to `{}`",
             mutant.file, mutant.replacement

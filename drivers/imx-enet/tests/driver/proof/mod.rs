@@ -36,11 +36,12 @@ impl Outcome {
 /// Proves the named functions, or all if there are none, as far as the first failure.
 fn prove(source: &Source, only: &[&str]) -> Outcome {
     let mut loaded = source.load();
+    let own_cache = Path::new(env!("CARGO_TARGET_TMPDIR")).join("enet-proofs");
     let options = Options {
         models: vec![path_of("device.vpr")],
         include_dirs: vec![library()],
         only: only.iter().map(|&name| name.into()).collect(),
-        cache_dir: Some(Path::new(env!("CARGO_TARGET_TMPDIR")).join("enet-proofs")),
+        cache_dir: Some(std::env::var_os("PANCAKE_CACHE_DIR").map_or(own_cache, Into::into)),
         fail_fast: true,
         counterexamples: false,
         session: Some(SESSION.clone()),
