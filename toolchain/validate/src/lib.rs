@@ -28,6 +28,14 @@ use stack::StackRecord;
 const BASE_STEPS: u64 = 3_000_000;
 const STEPS_PER_SOURCE_STEP: u64 = 20_000;
 
+/// What is tried after the quickest way has failed: an effort, and whether to use loops' conditions.
+const RETRIES: [(Effort, bool); 4] = [
+    (Effort::Quick, true),
+    (Effort::Careful, false),
+    (Effort::Solver, false),
+    (Effort::Solver, true),
+];
+
 /// A program and an object whose symbols and data have been checked.
 struct Unit<'a> {
     program: &'a Program,
@@ -108,11 +116,16 @@ impl Unit<'_> {
             true => &[Start::Accepted, Start::Busy, Start::Fresh],
         };
         let limit = BASE_STEPS + STEPS_PER_SOURCE_STEP * listing.steps.len() as u64;
+        let has_conditions = routine
+            .cuts
+            .values()
+            .any(|cut| listing.conditions.contains_key(&cut.point));
         let mut record = StackRecord::default();
         for &start in starts {
-            let mut attempt = |effort| {
+            solver.unknowns = 0;
+            let mut attempt = |(effort, use_conditions)| {
                 let mut proof = Proof::new(self, index, &listing, start, (effort, solver, limit))?;
-                let segments = infer::segments(&mut proof);
+                let segments = infer::segments(&mut proof, use_conditions);
                 let outcome = proof.conclude(&segments.iter().collect::<Vec<_>>());
                 *steps += proof.prover.terms.steps();
                 match proof.prover.terms.exhausted() {
@@ -123,10 +136,17 @@ impl Unit<'_> {
                     false => outcome,
                 }
             };
-            let outcome = attempt(Effort::Quick)
-                .or_else(|_| attempt(Effort::Careful))
-                .or_else(|_| attempt(Effort::Solver));
+            let mut outcome = attempt((Effort::Quick, false));
+            for retry in RETRIES.into_iter().filter(|it| has_conditions || !it.1) {
+                outcome = outcome.or_else(|first| {
+                    attempt(retry).map_err(|last| if retry.1 { first } else { last })
+                });
+            }
             record.merge(&outcome.map_err(|mut rejection| {
+                if solver.unknowns > 0 && rejection.cause != Cause::Limit {
+                    rejection.message += " (Z3 reached its resource limit)";
+                    rejection.cause = Cause::Limit;
+                }
                 rejection.missing_solver = solver.failure.clone();
                 rejection
             })?);

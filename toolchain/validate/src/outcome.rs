@@ -72,10 +72,8 @@ pub enum Cause {
     Stack,
     /// The linked file does not hold the object.
     Link,
-    /// The work limit was reached.
+    /// The work limit, or Z3's, was reached.
     Limit,
-    /// Z3 failed to run.
-    Solver,
 }
 
 /// Why an object was not accepted.
@@ -119,7 +117,7 @@ impl Rejection {
 
     /// Whether a missing tool or a limit, rather than the object, may be to blame.
     pub fn is_undetermined(&self) -> bool {
-        matches!(self.cause, Cause::Limit | Cause::Solver) || self.missing_solver.is_some()
+        self.cause == Cause::Limit || self.missing_solver.is_some()
     }
 
     /// The rejection as an error at its place in the source.

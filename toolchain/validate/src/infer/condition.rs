@@ -20,7 +20,10 @@ pub(super) struct Condition<'p> {
 }
 
 impl<'p> Condition<'p> {
-    pub fn at(proof: &Proof<'p>, cut: u64) -> Self {
+    pub fn at(proof: &Proof<'p>, cut: u64, wanted: bool) -> Self {
+        if !wanted {
+            return Self::default();
+        }
         let (listing, point) = (proof.listing, proof.routine.cuts[&cut].point);
         let Some((&whole, &step)) = listing
             .conditions

@@ -26,7 +26,10 @@ struct Cut {
 }
 
 /// The segments from the routine's start and from each cut that can be reached.
-pub(crate) fn segments(proof: &mut Proof) -> Vec<Segment> {
+///
+/// `use_conditions` also looks for the parts of loops' conditions in registers, and carries the
+/// conditions into the bodies. That is seldom needed, and leaves more to prove.
+pub(crate) fn segments(proof: &mut Proof, use_conditions: bool) -> Vec<Segment> {
     let order = Order::new(proof.unit, proof.routine, &mut proof.prover.terms);
     let mut cuts: Vec<Cut> = order.cuts.iter().map(|_| Cut::default()).collect();
     let mut next = 0;
@@ -35,7 +38,7 @@ pub(crate) fn segments(proof: &mut Proof) -> Vec<Segment> {
         next += 1;
         let from = match order.cuts[here] {
             None => None,
-            Some(offset) => match guess(proof, &mut cuts, here, offset) {
+            Some(offset) => match guess(proof, &mut cuts, here, offset, use_conditions) {
                 Some(invariant) => Some((offset, invariant)),
                 None => continue,
             },
@@ -60,7 +63,8 @@ pub(crate) fn segments(proof: &mut Proof) -> Vec<Segment> {
             }
             let changed = match guess {
                 Some(guess) => {
-                    let after = Condition::at(proof, edge.to).extend(proof, &edge.state);
+                    let after =
+                        Condition::at(proof, edge.to, use_conditions).extend(proof, &edge.state);
                     changes.learn(&mut proof.prover, guess, &after)
                 }
                 None => seed.replace(edge.state.clone()).is_none(),
@@ -83,7 +87,13 @@ pub(crate) fn segments(proof: &mut Proof) -> Vec<Segment> {
 }
 
 /// An invariant for a cut, unless nothing reaches it.
-fn guess(proof: &mut Proof, cuts: &mut [Cut], here: usize, offset: u64) -> Option<Invariant> {
+fn guess(
+    proof: &mut Proof,
+    cuts: &mut [Cut],
+    here: usize,
+    offset: u64,
+    use_conditions: bool,
+) -> Option<Invariant> {
     let earlier = cuts[here]
         .sources
         .iter()
@@ -95,7 +105,7 @@ fn guess(proof: &mut Proof, cuts: &mut [Cut], here: usize, offset: u64) -> Optio
     if states.is_empty() {
         states.push(cuts[here].seed.as_ref()?);
     }
-    let condition = Condition::at(proof, offset);
+    let condition = Condition::at(proof, offset, use_conditions);
     let states: Vec<State> = states
         .into_iter()
         .map(|state| condition.extend(proof, state))
@@ -105,9 +115,7 @@ fn guess(proof: &mut Proof, cuts: &mut [Cut], here: usize, offset: u64) -> Optio
     let count = cuts[here].changes.apply(&mut proof.prover, &mut state);
     cuts[here].guess = Some(state.clone());
     let mut state = condition.retract(proof, state, first_bound);
-    if count.is_some() {
-        condition.assume(proof, &mut state);
-    }
+    Condition::at(proof, offset, use_conditions || count.is_some()).assume(proof, &mut state);
     Some(Invariant {
         state,
         first_bound,

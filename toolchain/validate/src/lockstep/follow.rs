@@ -9,11 +9,13 @@ use crate::outcome::Cause;
 use crate::prove::{Effort, Facts, Prover};
 use crate::source::{Action, Evaluation, Event, Home, Variables};
 use crate::term::{ONE, Term, Terms, ZERO};
+use std::collections::{BTreeMap, BTreeSet};
 
-/// How often the source may repeat loops while the machine does nothing to match.
-const MAX_SILENT_REPEATS: u32 = 1024;
+/// How often the source may repeat a loop while the machine does nothing to match.
+const MAX_SILENT_REPEATS: u32 = 128;
 /// How often it may do so in one arm of an undecided branch.
 const MAX_GUARDED_REPEATS: u32 = 40;
+const MAX_GUARDED_LOOPS: usize = 3;
 
 #[derive(Clone, Copy)]
 pub(super) struct Goal {
@@ -61,9 +63,11 @@ impl<'a> Proof<'a> {
     /// Learns from the accesses that the source is bound to make before its next event.
     pub(super) fn look_ahead(&mut self, path: &mut Path) {
         let mut ahead = path.clone();
+        let effort = std::mem::replace(&mut self.prover.effort, Effort::Quick);
         if let Ok(event) = self.next_event(&mut ahead) {
             self.operands(&mut ahead, event);
         }
+        self.prover.effort = effort;
         path.state.facts = ahead.state.facts;
     }
 
@@ -139,7 +143,7 @@ impl<'a> Proof<'a> {
 
     /// Stops at the goal, or else at the next event. On failure the source stays where it is sure to come.
     pub(super) fn advance(&mut self, path: &mut Path, goal: Option<Goal>) -> Checked {
-        let mut repeats = 0;
+        let mut repeats: BTreeMap<usize, u32> = BTreeMap::new();
         loop {
             let thread = self.sweep(path, goal)?;
             let reached = thread.reached(goal);
@@ -165,12 +169,13 @@ impl<'a> Proof<'a> {
                     path.state.memories[SOURCE] = Some(memory);
                     path.step += 1;
                 }
-                Action::Jump(label) if repeats < MAX_SILENT_REPEATS => {
-                    repeats += 1;
+                Action::Jump(label) => {
+                    let count = repeats.entry(path.step).or_default();
+                    *count += 1;
+                    if *count > MAX_SILENT_REPEATS {
+                        return refuse(Cause::Control, "the source loops, and the code does not");
+                    }
                     path.step = self.listing.step_of(label);
-                }
-                Action::Jump(_) => {
-                    return refuse(Cause::Control, "the source loops, and the code does not");
                 }
                 _ => return Ok(()),
             }
@@ -195,6 +200,7 @@ impl<'a> Proof<'a> {
                 variables: path.state.variables.clone(),
             });
         }
+        let mut guards = BTreeSet::new();
         for round in 0..=MAX_GUARDED_REPEATS {
             running = self.run_to_stops(running, goal, memory, facts)?;
             self.drop_impossible(&mut running, facts, Prover::proves_alone);
@@ -212,9 +218,11 @@ impl<'a> Proof<'a> {
             for thread in &mut running {
                 if let Some(step) = self.repeats(thread, goal) {
                     (thread.step, thread.moved, repeats) = (step, true, true);
+                    guards.insert(thread.guard.clone());
                 }
             }
-            if !repeats {
+            // A loop whose test stays undecided has a new guard each time.
+            if !repeats || guards.len() > MAX_GUARDED_LOOPS {
                 break;
             }
         }

@@ -14,6 +14,8 @@ use crate::term::{Node, ONE, Term, Terms, ZERO};
 
 /// How many conditions one proof may split on.
 const MAX_CASES: u32 = 8;
+/// The work after which a quick proof splits no further.
+const CASE_STEPS: u64 = 20_000;
 /// What one question to Z3 counts as.
 const STEPS_PER_QUERY: usize = 10_000;
 
@@ -70,9 +72,15 @@ impl<'a> Prover<'a> {
 
     /// The same without Z3.
     pub fn proves_alone(&mut self, facts: &Facts, goal: Term) -> bool {
+        let steps = if self.effort == Effort::Quick {
+            CASE_STEPS
+        } else {
+            10 * CASE_STEPS
+        };
+        let deadline = self.terms.steps() + steps;
         facts.contradictory
             || facts.reduce(&mut self.terms, goal) == ONE
-            || self.by_cases(facts, goal, MAX_CASES)
+            || self.by_cases(facts, goal, MAX_CASES, deadline)
     }
 
     fn ask_solver(&mut self, facts: &Facts, goal: Term) -> bool {
@@ -86,7 +94,12 @@ impl<'a> Prover<'a> {
         let mut claims = rewriter.facts.all(&mut self.terms);
         let goal = self.terms.truth(goal);
         claims.push(self.terms.negate(goal));
-        self.solver.refutes(&mut self.terms, &claims)
+        // Z3 is slow to find counterexamples, and a sample often is one.
+        let signatures: Vec<Signature> =
+            claims.iter().map(|&claim| self.signature(claim)).collect();
+        let satisfied =
+            (0..signatures[0].len()).any(|sample| signatures.iter().all(|it| it[sample] == 1));
+        !satisfied && self.solver.refutes(&mut self.terms, &claims)
     }
 
     /// For two words, or two memories.
@@ -169,8 +182,8 @@ impl<'a> Prover<'a> {
         self.proves(facts, goal)
     }
 
-    fn by_cases(&mut self, facts: &Facts, goal: Term, depth: u32) -> bool {
-        if self.terms.exhausted() {
+    fn by_cases(&mut self, facts: &Facts, goal: Term, depth: u32, deadline: u64) -> bool {
+        if self.terms.exhausted() || self.terms.steps() > deadline {
             return false;
         }
         let mut rewriter = Rewriter::new(&mut self.terms, facts);
@@ -188,7 +201,7 @@ impl<'a> Prover<'a> {
         [self.terms.negate(atom), atom].into_iter().all(|case| {
             let mut facts = rewriter.facts.clone();
             facts.assume(&mut self.terms, case);
-            self.by_cases(&facts, goal, depth - 1)
+            self.by_cases(&facts, goal, depth - 1, deadline)
         })
     }
 

@@ -91,19 +91,35 @@ impl Rewriter {
         }
     }
 
-    /// Where `a - 1 < b`, `a < b` means that they differ: a counter meets its bound before it passes it.
+    /// A counter that moves by 1 meets its bound before it passes it. So where a comparison held
+    /// one step ago, it fails only if its sides are equal.
     fn at_bound(&mut self, terms: &mut Terms, atom: Term) -> Option<Term> {
         let (compare, a, b): (fn(&mut Terms, Term, Term) -> Term, _, _) = match *terms.node(atom) {
             Node::Below(a, b) => (Terms::below, a, b),
             Node::Less(a, b) => (Terms::less, a, b),
             _ => return None,
         };
-        let previous = terms.offset(a, u64::MAX);
-        let was_short = compare(terms, previous, b);
-        (self.facts.literal(was_short) == Some(true)).then(|| {
+        let [a_less, a_more, b_less, b_more] =
+            [(a, u64::MAX), (a, 1), (b, u64::MAX), (b, 1)].map(|it| terms.offset(it.0, it.1));
+        let mut known = |a, b| {
+            let earlier = compare(terms, a, b);
+            self.facts.reduce(terms, earlier)
+        };
+        let at_most = known(a_less, b) == ONE || known(a, b_more) == ONE;
+        let at_least = known(a_more, b) == ZERO || known(a, b_less) == ZERO;
+        let mut forms = Vec::new();
+        if at_most {
             let equal = terms.equal(a, b);
-            terms.negate(equal)
-        })
+            forms.push(terms.negate(equal));
+        }
+        // A constant here is never the least word, so `b - 1` does not wrap.
+        if at_least && terms.value(b).is_some() {
+            forms.push(terms.equal(a, b_less));
+        }
+        forms
+            .into_iter()
+            .map(|form| self.facts.reduce(terms, form))
+            .min()
     }
 }
 

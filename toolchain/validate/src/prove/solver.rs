@@ -6,10 +6,11 @@ use std::process::Command;
 use std::time::Duration;
 
 /// Z3's own measure of work, which does not depend on the host.
-const RESOURCE_LIMIT: u64 = 20_000_000;
+const RESOURCE_LIMIT: u64 = 3_000_000;
 /// Only a Z3 that ignores the resource limit gets this far.
 const DEADLINE: Duration = Duration::from_secs(600);
-const MAX_UNKNOWNS: u64 = 8;
+/// After so many in one routine, Z3 is asked no more.
+const MAX_UNKNOWNS: u64 = 4;
 
 #[derive(Debug, Default)]
 pub(crate) struct Solver {

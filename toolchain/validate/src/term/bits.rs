@@ -114,6 +114,9 @@ impl Terms {
             return term;
         }
         let sign = self.bit(term, from + bits - 1);
+        if bits == 1 {
+            return self.subtract(ZERO, sign);
+        }
         let mut mix = Mix::default();
         self.mix_in(&mut mix, term, (64 - from) % 64, low_bits(bits));
         self.mix_boolean(&mut mix, sign, !low_bits(bits));
@@ -364,26 +367,36 @@ impl Terms {
 
     /// The boolean for a field of one bit.
     fn single_bit(&mut self, field: Field) -> Term {
-        let rotation = (field.rotation + 64 - field.mask.trailing_zeros()) % 64;
-        if let Node::And(parts) = self.node(field.term).clone() {
-            return parts.iter().fold(ONE, |all, &part| {
-                let bit = self.bit(part, (64 - rotation) % 64);
-                self.select(all, bit, ZERO)
-            });
-        }
-        if let (0, Node::Sum(constant, parts)) = (rotation, self.node(field.term).clone()) {
-            let odd = parts.iter().filter(|part| part.1 & 1 == 1);
-            return odd.fold(Term(constant as u32 & 1), |all, part| {
-                let (bit, opposite) = (self.bit(part.0, 0), self.negate(all));
-                self.select(bit, opposite, all)
-            });
-        }
+        let index = (64 + field.mask.trailing_zeros() - field.rotation) % 64;
         let bit = Field {
-            rotation,
+            term: field.term,
+            rotation: (64 - index) % 64,
             mask: 1,
-            ..field
         };
-        self.intern(Node::Xor(0, [bit].into()))
+        let atom = self.intern(Node::Xor(0, [bit].into()));
+        if let Some(&known) = self.truncations.get(&(atom, 1)) {
+            return known;
+        }
+        // While the bit is being taken apart, it stands for itself.
+        self.truncations.insert((atom, 1), atom);
+        let result = match (self.node(field.term).clone(), index) {
+            (Node::And(parts), _) | (Node::Product(parts), 0) => {
+                parts.iter().fold(ONE, |all, &part| {
+                    let bit = self.bit(part, index);
+                    self.select(all, bit, ZERO)
+                })
+            }
+            (Node::Sum(constant, parts), 0) => {
+                let odd = parts.iter().filter(|part| part.1 & 1 == 1);
+                odd.fold(Term(constant as u32 & 1), |all, part| {
+                    let (bit, opposite) = (self.bit(part.0, 0), self.negate(all));
+                    self.select(bit, opposite, all)
+                })
+            }
+            _ => atom,
+        };
+        self.truncations.insert((atom, 1), result);
+        result
     }
 
     fn finish(&mut self, mut mix: Mix) -> Term {
@@ -394,7 +407,7 @@ impl Terms {
                 mix.fields.push(field);
                 continue;
             }
-            match self.single_bit(field) {
+            match self.nested(|terms| terms.single_bit(field)) {
                 ZERO => {}
                 ONE => mix.constant ^= field.mask,
                 bit if self.is_negative(bit) => {

@@ -108,8 +108,26 @@ impl Terms {
         if x.ones & y.zeros | x.zeros & y.ones != 0 || x.max < y.min || y.max < x.min {
             return ZERO;
         }
+        for (mixed, other) in [(a, b), (b, a)] {
+            let Some(&(p, q)) = self.differences.get(&mixed) else {
+                continue;
+            };
+            // `p ^ q == r` is `p == q ^ r`, which is simpler where `q ^ r` is a constant.
+            for (p, q) in [(p, q), (q, p)] {
+                if q == other || self.value(q).and(self.value(other)).is_some() {
+                    let rest = self.xor(q, other);
+                    return self.nested(|terms| terms.equal(p, rest));
+                }
+            }
+        }
         let difference = self.subtract(a, b);
         self.is_zero(difference)
+    }
+
+    /// The constant of the exclusive or that made a term.
+    fn with_constant(&self, term: Term) -> Option<u64> {
+        let &(a, b) = self.differences.get(&term)?;
+        self.value(a).or(self.value(b))
     }
 
     pub fn is_zero(&mut self, term: Term) -> Term {
@@ -134,6 +152,10 @@ impl Terms {
             [(only, factor)] if constant == 0 => {
                 let visible = self.mask(only, low_bits(64 - factor.trailing_zeros()));
                 self.nested(|terms| terms.is_zero(visible))
+            }
+            [(only, factor @ (1 | u64::MAX))] if self.with_constant(only).is_some() => {
+                let value = self.constant(constant.wrapping_mul(factor).wrapping_neg());
+                self.nested(|terms| terms.equal(only, value))
             }
             _ => {
                 // A sum and its negative must agree on which of them stands for both.

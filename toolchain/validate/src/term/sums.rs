@@ -190,6 +190,7 @@ impl Terms {
         match self.node(term) {
             Node::Const(value) => return self.constant(value & low_bits(bits)),
             Node::Symbol(_) | Node::Load(..) => return term,
+            Node::Product(_) if bits == 1 => return term,
             _ => {}
         }
         if let Some(&result) = self.truncations.get(&(term, bits)) {

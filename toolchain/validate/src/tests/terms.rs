@@ -248,6 +248,57 @@ fn rewriting_and_proof_agree_with_a_run_that_satisfies_the_facts() {
 }
 
 #[test]
+fn comparisons_next_to_a_known_one_are_rewritten_soundly() {
+    let edges = [
+        0,
+        1,
+        2,
+        u64::MAX - 1,
+        u64::MAX,
+        1 << 63,
+        (1 << 63) + 1,
+        (1 << 63) - 1,
+        (1 << 63) - 2,
+    ];
+    let (mut random, mut rewritten) = (Random::new(0), 0);
+    for _ in 0..4000 {
+        let (mut terms, mut run) = (Terms::new(u64::MAX), Valuation::default());
+        let numbers = [random.pick(&edges), random.pick(&edges)];
+        let [a, b] = numbers.map(|number| {
+            let term = if random.chance(30) {
+                terms.constant(number)
+            } else {
+                terms.symbol()
+            };
+            run.symbols.insert(term, number);
+            term
+        });
+        let op = random.pick(&[SignedLess, UnsignedLess]);
+        let [near_a, near_b] =
+            [a, b].map(|term| terms.offset(term, random.pick(&[0, 0, 1, u64::MAX])));
+        let (near, mut facts) = (apply(&mut terms, op, near_a, near_b), Facts::default());
+        let fact = if run.of(&terms, near) == 1 {
+            near
+        } else {
+            terms.negate(near)
+        };
+        facts.assume(&mut terms, fact);
+        let goal = apply(&mut terms, op, a, b);
+        let simpler = Rewriter::new(&mut terms, &facts).simplify(&mut terms, goal);
+        assert_eq!(
+            Some(run.of(&terms, simpler)),
+            op.apply(numbers[0], numbers[1]),
+            "{op:?} {numbers:x?}"
+        );
+        rewritten += u32::from(simpler != goal && terms.value(simpler).is_none());
+    }
+    assert!(
+        rewritten > 100,
+        "only {rewritten} comparisons were rewritten"
+    );
+}
+
+#[test]
 fn the_solver_gives_terms_the_same_values() {
     for seed in seeds(12) {
         let mut builder = Builder::new(seed, 40);

@@ -1,0 +1,165 @@
+//! What the compiler emits is accepted, for its own source only.
+
+use crate::fixture::load;
+use pancake_lang::abi::{Abi, Module};
+use pancake_lang::program::Program;
+use pancake_lang::{Options, load_text};
+use pancake_testgen::harness::Subject;
+use pancake_testgen::{seeds, shrink};
+use pancake_validate::{Cause, Rejection, Validated, validate};
+use std::path::Path;
+use std::process::Command;
+
+const ABIS: [Abi; 3] = [
+    Abi::Module,
+    Abi::Cake { main_return: true },
+    Abi::Cake { main_return: false },
+];
+
+pub fn compile(source: &str, module: &Module) -> (Program, Vec<u8>) {
+    let loaded = load_text("m.pnk", source, &Options::default());
+    let program = loaded
+        .program
+        .clone()
+        .unwrap_or_else(|| panic!("{}", loaded.render(false)));
+    let object = pancake_codegen::native::compile(&program, &loaded.sources, module).unwrap();
+    (program, object.bytes)
+}
+
+fn compile_and_validate(subject: &Subject, abi: Abi) -> Result<Validated, Rejection> {
+    let module = Module {
+        abi,
+        ..subject.module.clone()
+    };
+    let object =
+        pancake_codegen::native::compile(&subject.program, &subject.sources, &module).unwrap();
+    let validated = validate(&subject.program, &object.bytes)?;
+    assert_eq!(validated.module, module);
+    Ok(validated)
+}
+
+#[test]
+fn generated_programs_validate() {
+    let (mut count, mut with_solver) = (0, 0);
+    for seed in seeds(250) {
+        let abi = ABIS[[0, 0, 0, 1, 0, 0, 1, 2][seed as usize % 8]];
+        let subject = Subject::varied(seed);
+        let validated = compile_and_validate(&subject, abi).unwrap_or_else(|rejection| {
+            let smaller = shrink(&subject.case, |it| compile_and_validate(it, abi).is_err());
+            panic!("seed {seed}, {abi:?}: {rejection}\n{smaller}")
+        });
+        count += 1;
+        with_solver += u64::from(validated.solver_queries > 0);
+    }
+    println!("{with_solver} of {count} programs needed Z3");
+    assert!(
+        with_solver <= 1 + count / 50,
+        "{with_solver} of {count} programs needed Z3"
+    );
+}
+
+#[test]
+fn the_drivers_examples_and_benchmarks_validate_without_a_solver() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
+    let benchmarks = std::fs::read_dir(root.join("toolchain/codegen/benches/programs")).unwrap();
+    let others = [
+        "drivers/imx-enet/src/driver.pnk",
+        "examples/two_modules/src/meter.pnk",
+        "examples/two_modules/src/stack.pnk",
+        "cargo-pancake/template/driver.pnk",
+        "toolchain/lang/tests/programs/tour.pnk",
+    ];
+    let options = Options {
+        include_dirs: vec![root.join("lionsos-glue/pancake")],
+        ..Options::default()
+    };
+    for path in benchmarks
+        .map(|it| it.unwrap().path())
+        .chain(others.map(|it| root.join(it)))
+    {
+        let loaded = pancake_lang::load(std::slice::from_ref(&path), &options);
+        let program = loaded
+            .program
+            .as_ref()
+            .unwrap_or_else(|| panic!("{}", loaded.render(false)));
+        for abi in ABIS {
+            let module = Module {
+                abi,
+                heap_bytes: 1 << 20,
+                ..Module::new("m")
+            };
+            let object =
+                pancake_codegen::native::compile(program, &loaded.sources, &module).unwrap();
+            let queries = validate(program, &object.bytes).map(|it| it.solver_queries);
+            assert_eq!(queries, Ok(0), "{}, {abi:?}", path.display());
+        }
+    }
+}
+
+#[test]
+fn an_object_does_not_pass_for_a_slightly_different_source() {
+    let source = "exception E : 1; var g = 1; var h = @top;
+        fun main() { g = g + 2; if lds 1 @base { throw E 0; } @out(h, g, 0, 0); return 3; }
+        export fun f(a) { g = g + a; return g * 5; }";
+    for abi in ABIS {
+        let (program, object) = compile(
+            source,
+            &Module {
+                abi,
+                ..Module::new("m")
+            },
+        );
+        validate(&program, &object).unwrap();
+        let mut changes = vec![
+            ("var g = 1", "var g = 9", Cause::Event),
+            ("h = @top", "h = @base", Cause::Event),
+            ("throw E 0", "return 0", Cause::Event),
+            ("@out", "@in", Cause::Object),
+        ];
+        if abi != (Abi::Cake { main_return: false }) {
+            changes.extend([
+                ("return 3", "return 4", Cause::Value),
+                ("g * 5", "g * 6", Cause::Value),
+            ]);
+        }
+        for (old, new, cause) in changes {
+            let rejection = validate(&load(&source.replace(old, new)), &object).unwrap_err();
+            assert_eq!(rejection.cause, cause, "{abi:?}, {new}: {rejection}");
+        }
+    }
+}
+
+#[test]
+fn code_after_a_semantic_error_is_no_fault_of_the_compiler() {
+    let source = "var g = 0;
+        export fun f(a) { g = g + 1; if a { st @base - 16, a; st @top, a << 64; } return (lds 1 @base - 8) + g; }";
+    let (program, object) = compile(source, &Module::new("m"));
+    validate(&program, &object).unwrap();
+}
+
+#[test]
+fn the_validator_does_not_depend_on_the_compiler() {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args([
+        "tree",
+        "--offline",
+        "--package",
+        "pancake-validate",
+        "--edges",
+        "normal,build",
+        "--prefix",
+        "none",
+    ]);
+    let tree =
+        pancake_testgen::harness::run_tool(cargo.current_dir(env!("CARGO_MANIFEST_DIR")), b"")
+            .unwrap();
+    let tree = String::from_utf8(tree).unwrap();
+    let crates: Vec<&str> = tree
+        .lines()
+        .filter_map(|line| line.split(' ').next())
+        .collect();
+    assert!(crates.contains(&"pancake-lang"), "{tree}");
+    for shared in ["pancake-codegen", "object", "regalloc2"] {
+        assert!(!crates.contains(&shared), "{tree}");
+    }
+}

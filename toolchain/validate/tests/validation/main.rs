@@ -1,0 +1,10 @@
+//! The validator through its public interface.
+
+mod compiled;
+mod conventions;
+mod elf_edit;
+mod fixture;
+mod linking;
+mod miscompilations;
+mod mutation;
+mod stack;
