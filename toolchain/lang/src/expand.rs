@@ -77,7 +77,8 @@ impl<'p> Writer<'p> {
     }
 
     fn annotation(&mut self, annotation: &Annotation) {
-        let text = &annotation.text;
+        // Neither a directive nor a line continuation may come of it. Offsets stay as they were.
+        let text = annotation.text.replace("\n#", " #").replace("\\\n", "\\ ");
         let mut start = 0;
         for line in text.split('\n') {
             let end = start + line.len();

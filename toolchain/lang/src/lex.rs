@@ -118,7 +118,8 @@ fn annotation_length(bytes: &[u8]) -> Option<usize> {
     for at in 2..bytes.len() {
         match bytes[at..] {
             [b'@' | b'*', b'/', ..] => return Some(at + 2),
-            [b'/', b'@', b' ' | b'\n', ..] => return None,
+            // `n/@biw` is a division, and `/@/` ends in the closing mark.
+            [b'/', b'@', next, ..] if !is_name_byte(next) && next != b'/' => return None,
             _ => {}
         }
     }

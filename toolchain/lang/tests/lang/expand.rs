@@ -55,6 +55,12 @@ fn awkward_neighbours_stay_apart() {
 }
 
 #[test]
+fn annotations_never_turn_into_directives() {
+    assert_expands_faithfully(&load("#define HASH #\n/@ a \\ // b\nc\nHASH d n/@biw /@/"));
+    assert_eq!(load("/@ a /@@/").diagnostics[0].code, "unterminated");
+}
+
+#[test]
 fn the_papers_dialect_gains_its_shapes() {
     let loaded = load(
         "fun outer() { return pair(); }
