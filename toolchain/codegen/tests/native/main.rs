@@ -2,6 +2,7 @@
 
 mod cases;
 mod debugging;
+mod idioms;
 mod large;
 mod output;
 mod support;
