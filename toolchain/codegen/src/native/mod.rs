@@ -15,7 +15,7 @@ use ir::{Callee, Exit, Graph, Op};
 use machine::{Clobbers, Code};
 use pancake_lang::abi::Module;
 use pancake_lang::diagnostic::Diagnostic;
-use pancake_lang::program::{FunctionId, Program};
+use pancake_lang::program::{Function, FunctionId, Program};
 use pancake_lang::source::SourceMap;
 use plan::{Plan, Routine};
 use std::fmt::Display;
@@ -48,7 +48,7 @@ pub fn compile(
     pancake_lang::with_large_stack(|| {
         let plan = Plan::new(program, module);
         output::check_symbols(&plan)?;
-        let (routines, clobbers) = generate(&plan, optimise_reachable(&plan, &mut Trace(None)))?;
+        let (routines, clobbers) = generate(&plan, optimise_reachable(&plan, &mut Trace(None))?)?;
         let contents = output::assemble(&plan, sources, routines, &clobbers)?;
         let bytes = output::elf::write(&contents).map_err(internal_error)?;
         Ok(Object { bytes, contents })
@@ -59,7 +59,9 @@ pub fn compile(
 pub fn explain(program: &Program, module: &Module) -> String {
     pancake_lang::with_large_stack(|| {
         let mut trace = Trace(Some(String::new()));
-        optimise_reachable(&Plan::new(program, module), &mut trace);
+        if let Err(error) = optimise_reachable(&Plan::new(program, module), &mut trace) {
+            trace.note(error.message);
+        }
         trace.0.unwrap_or_default()
     })
 }
@@ -106,7 +108,7 @@ fn internal_error(cause: impl Display) -> Diagnostic {
 }
 
 /// The entry points, and the functions that are still called once those are optimised.
-fn optimise_reachable(plan: &Plan, trace: &mut Trace) -> Vec<(Routine, Graph)> {
+fn optimise_reachable(plan: &Plan, trace: &mut Trace) -> Result<Vec<(Routine, Graph)>, Diagnostic> {
     let mut wanted = vec![false; plan.program.functions.len()];
     let mut pending: Vec<Routine> = plan
         .entries
@@ -118,14 +120,26 @@ fn optimise_reachable(plan: &Plan, trace: &mut Trace) -> Vec<(Routine, Graph)> {
     while let Some(routine) = pending.pop() {
         trace.note(format_args!("# {}", plan.symbol(routine)));
         let mut graph = lower::lower(plan, routine);
-        optimise::optimise(plan, &mut graph, trace);
+        optimise::optimise(plan, &mut graph, trace)
+            .map_err(|_| too_large(&plan.program[routine.function()]))?;
         let new = callees(&graph)
             .into_iter()
             .filter(|it| !std::mem::replace(&mut wanted[it.0 as usize], true));
         pending.extend(new.map(Routine::Function));
         graphs.push((routine, graph));
     }
-    graphs
+    Ok(graphs)
+}
+
+fn too_large(function: &Function) -> Diagnostic {
+    let message = format!(
+        "`{}` needs more than {} operations on words",
+        function.name,
+        Graph::LARGEST
+    );
+    Diagnostic::error("function-too-large", message)
+        .at(function.span)
+        .help("split it, or keep wide structs in local memory and pass their addresses")
 }
 
 fn callees(graph: &Graph) -> Vec<FunctionId> {

@@ -93,3 +93,19 @@ fn values_cross_the_stretches_of_a_long_loop() {
             .any(|it| it.text.starts_with("str") && it.text.contains("[sp, #8]"))
     );
 }
+
+#[test]
+fn a_function_that_would_exhaust_memory_is_refused() {
+    let source = format!(
+        "export fun run(x) {{ var 1024 a = lds 1024 @base; {} return a.0; }}",
+        "a = a;".repeat(50_000)
+    );
+    let subject = subject("m", &source, &[]);
+    let error =
+        pancake_codegen::native::compile(&subject.program, &subject.sources, &subject.module)
+            .unwrap_err();
+    assert_eq!(
+        error.one_line(&subject.sources),
+        "m.pnk:1:12: `run` needs more than 4000000 operations on words"
+    );
+}

@@ -190,10 +190,21 @@ pub struct Graph {
     pub sites: Vec<Site>,
     pub contexts: Vec<Context>,
     pub variable_count: u32,
+    argument_count: usize,
     floating: FxHashMap<Op, Value>,
 }
 
 impl Graph {
+    /// In operations: about ten times what 50,000 ordinary lines need.
+    pub const LARGEST: usize = 4_000_000;
+
+    /// Wide structs, and many variables that meet at a join of many edges, can make a graph far
+    /// larger than its source. What builds one gives up once this holds.
+    pub fn is_too_large(&self) -> bool {
+        // An argument may take a load, a store and a move.
+        self.nodes.len() + 4 * self.argument_count > Self::LARGEST
+    }
+
     pub fn add_block(&mut self, point: Option<Point>, site: SiteId) -> BlockId {
         self.blocks.push(Block {
             parameters: Vec::new(),
@@ -351,6 +362,7 @@ impl Graph {
     }
 
     pub fn push_argument(&mut self, block: BlockId, value: Value) {
+        self.argument_count += 1;
         if let Exit::Jump(_, arguments) = &mut self[block].exit {
             arguments.push(value);
         }

@@ -13,6 +13,9 @@ const ENTERING_CHANCE: f64 = 0.75;
 impl Lowering<'_> {
     pub(super) fn statements(&mut self, block: &[Stmt]) {
         for (index, statement) in block.iter().enumerate() {
+            if self.graph.is_too_large() {
+                return;
+            }
             self.at(statement.span);
             self.statement(statement, &block[..index]);
         }

@@ -6,12 +6,14 @@
 use super::Lowering;
 use super::expression::fold;
 
-use crate::native::plan::syntax;
+use crate::native::plan::{Routine, syntax};
 use pancake_lang::program::{BinaryOp, Expr, ExprKind, Stmt, StmtKind, Var};
 
 const MOST_COPIES: usize = 32;
 /// In estimated instructions, for all copies together.
 const LARGEST: usize = 320;
+/// The same for a loop that runs once at start-up, or that is inlined in several places.
+const LARGEST_IF_SPARING: usize = 48;
 /// How far before a loop to look for its counter's first value.
 const LOOK_BACK: usize = 12;
 
@@ -22,11 +24,19 @@ impl Lowering<'_> {
         body: &[Stmt],
         earlier: &[Stmt],
     ) -> usize {
+        let plan = self.plan;
+        let starts_up = self.routine == Routine::Entry(plan.program.main) && self.loop_depth == 0;
+        let copied = self.scope.context != 0 && !plan.inlining.is_called_once(self.scope.function);
+        let largest = if starts_up || copied {
+            LARGEST_IF_SPARING
+        } else {
+            LARGEST
+        };
         let trips = self.trips(condition, body, earlier);
         trips
             .filter(|trips| {
                 self.plain_size(body)
-                    .is_some_and(|it| it * trips <= LARGEST)
+                    .is_some_and(|it| it * trips <= largest)
             })
             .unwrap_or(0)
     }
@@ -67,7 +77,7 @@ impl Lowering<'_> {
 
     /// The size of a body that has no loop and no way out but its end.
     fn plain_size(&self, body: &[Stmt]) -> Option<usize> {
-        let (mut size, mut plain) = (0, true);
+        let (mut size, mut plain) = (1, true);
         syntax::each_statement(body, &mut |statement, _| {
             size += syntax::size(statement);
             match &statement.kind {

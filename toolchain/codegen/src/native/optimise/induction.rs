@@ -13,8 +13,8 @@ use std::collections::BTreeMap;
 const MOST_POINTERS: usize = 4;
 /// The steps and offsets that every load and store can encode.
 const REACH: std::ops::Range<i64> = -128..128;
-/// In blocks. Past it, an instruction for each trip matters little.
-const LARGEST_LOOP: usize = 64;
+/// In operations. Past it, an instruction for each trip matters little.
+const LARGEST_LOOP: usize = 500;
 
 /// A value that is a linear function of one counter.
 #[derive(Clone, Copy)]
@@ -52,7 +52,16 @@ pub fn rewrite_counters(graph: &mut Graph, cfg: &Cfg) -> bool {
     let (frequency, uses) = (cfg.frequencies(graph), graph.use_counts(&cfg.order));
     let before = graph.nodes.len();
     let outer: FxHashSet<usize> = cfg.loops.iter().filter_map(|it| it.parent).collect();
-    for index in (0..cfg.loops.len()).filter(|&it| cfg.blocks_of(it).len() <= LARGEST_LOOP) {
+    for index in 0..cfg.loops.len() {
+        if cfg
+            .blocks_of(index)
+            .iter()
+            .map(|&it| 1 + graph[it].body.len())
+            .sum::<usize>()
+            > LARGEST_LOOP
+        {
+            continue;
+        }
         let (header, preheader) = (cfg.loops[index].header, cfg.preheader(index));
         let &[latch] = &cfg.latches(header).collect::<Vec<BlockId>>()[..] else {
             continue;

@@ -22,8 +22,20 @@ use super::plan::Plan;
 /// Simplification is repeated while it removes branches, up to this often.
 const MOST_ROUNDS: usize = 5;
 
+/// The graph outgrew [`Graph::LARGEST`].
+pub struct TooLarge;
+
+fn check_size(graph: &Graph) -> Result<(), TooLarge> {
+    if graph.is_too_large() {
+        Err(TooLarge)
+    } else {
+        Ok(())
+    }
+}
+
 /// Takes a graph from variable form to optimised SSA.
-pub fn optimise(plan: &Plan, graph: &mut Graph, trace: &mut Trace) {
+pub fn optimise(plan: &Plan, graph: &mut Graph, trace: &mut Trace) -> Result<(), TooLarge> {
+    check_size(graph)?;
     trace.record("lower", graph);
     thread::thread_jumps(graph);
     tidy::add_preheaders(graph);
@@ -31,6 +43,7 @@ pub fn optimise(plan: &Plan, graph: &mut Graph, trace: &mut Trace) {
     promote::promote_globals(graph, &cfg);
     trace.record("thread and promote", graph);
     ssa::construct(graph, &cfg);
+    check_size(graph)?;
     trace.record("ssa", graph);
     for round in 0..MOST_ROUNDS {
         let mut changed = number::number_values(graph, &cfg, round > 0);
@@ -59,4 +72,5 @@ pub fn optimise(plan: &Plan, graph: &mut Graph, trace: &mut Trace) {
     }
     sink::sink_values(graph, &cfg);
     trace.record("hoist and sink", graph);
+    Ok(())
 }

@@ -27,6 +27,9 @@ pub fn construct(graph: &mut Graph, cfg: &Cfg) {
     let variables = resolve_within_blocks(graph, cfg);
     let frontiers = frontiers(graph, cfg);
     for accesses in variables.iter().filter(|it| !it.exposed.is_empty()) {
+        if graph.is_too_large() {
+            return;
+        }
         if let [(_, only)] = accesses.definitions[..] {
             // A variable is assigned before it is read on every path.
             accesses

@@ -3,7 +3,7 @@
 use super::effects::{CallGraph, CallSite};
 use super::syntax;
 
-use pancake_lang::program::{FunctionId, Program, StmtId};
+use pancake_lang::program::{FunctionId, Program, Stmt, StmtId};
 use rustc_hash::FxHashSet;
 
 /// The largest callees to inline, in estimated instructions.
@@ -35,8 +35,7 @@ impl Inlining {
         };
         let mut depths = vec![0; count];
         for &caller in calls.components.iter().flat_map(|it| &it.members) {
-            let mut size = 0;
-            syntax::each_statement(&program[caller].body, &mut |it, _| size += syntax::size(it));
+            let mut size = own_size(&program[caller].body);
             for site in calls.calls(caller) {
                 let callee = site.callee.0 as usize;
                 let limit = if inlining.call_counts[callee] == 1 {
@@ -68,13 +67,27 @@ impl Inlining {
 
     /// Whether an entry point holds its function's body, rather than a call of it.
     pub fn inlines_entry(&self, calls: &CallGraph, function: FunctionId) -> bool {
-        let only_call = self.call_counts[function.0 as usize] == 1;
-        !calls.component(function).cyclic && (only_call || self.size(function) <= IN_A_LOOP)
+        !calls.component(function).cyclic
+            && (self.is_called_once(function) || self.size(function) <= IN_A_LOOP)
+    }
+
+    pub fn is_called_once(&self, function: FunctionId) -> bool {
+        self.call_counts[function.0 as usize] == 1
     }
 
     pub fn size(&self, function: FunctionId) -> usize {
         self.sizes[function.0 as usize]
     }
+}
+
+/// Even statements that make no code take time to compile, and so count a little.
+fn own_size(body: &[Stmt]) -> usize {
+    let (mut size, mut statements) = (0, 0);
+    syntax::each_statement(body, &mut |statement, _| {
+        size += syntax::size(statement);
+        statements += 1;
+    });
+    size.max(statements / 8)
 }
 
 /// For each function, how many reachable places call it, and whether a loop leads to one.
