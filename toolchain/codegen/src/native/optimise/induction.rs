@@ -93,9 +93,8 @@ impl Induction<'_> {
         if pointers.len() > room {
             pointers.clear();
         }
-        let freed = self
-            .test()
-            .filter(|&test| self.is_only_tested(test, &pointers));
+        let test = self.test();
+        let freed = test.filter(|&test| self.is_only_tested(test, &pointers));
         let counted_down = freed.filter(|&test| self.can_count_down(test));
         for (&base, accesses) in &pointers {
             let frees =
@@ -104,9 +103,15 @@ impl Induction<'_> {
                 self.add_pointer(base, accesses);
             }
         }
-        match (freed, counted_down) {
-            (_, Some(test)) => self.count_down(test),
-            (Some(test), _)
+        let reaches_zero = test.filter(|&test| {
+            self.graph.as_constant(test.bound) == Some(0) && self.can_count_down(test)
+        });
+        match (reaches_zero, counted_down, freed) {
+            (Some(test), ..) => {
+                self.replace_test(test, Condition::NotEqual, test.moving, test.bound)
+            }
+            (_, Some(test), _) => self.count_down(test),
+            (.., Some(test))
                 if pointers
                     .iter()
                     .all(|(&base, accesses)| !self.is_free_address(base, accesses)) =>
@@ -297,6 +302,7 @@ impl Induction<'_> {
         let approaches = match test.condition {
             Condition::Less | Condition::Below => step == 1,
 
+            Condition::Greater | Condition::Above => step == u64::MAX,
             Condition::NotEqual => step == 1 || step == u64::MAX,
             _ => false,
         };
