@@ -22,7 +22,7 @@ pub use options::{Options, Progress, ProgressCallback};
 pub use report::{
     Assumption, AssumptionKind, FunctionReport, Report, Statistics, Status, Tool, Verdict,
 };
-pub use silicon::{Session, prepare_tools};
+pub use silicon::{Session, ToolPaths, prepare_tools};
 
 use pancake_lang::abi::Module;
 use pancake_lang::diagnostic::Diagnostic;
@@ -203,7 +203,11 @@ fn discharge(
     options: &Options,
     report: &mut Report,
 ) -> Vec<Option<Verdict>> {
-    let found = silicon::Tools::find().map_err(|missing| missing.to_string());
+    let found = options
+        .tools
+        .clone()
+        .map_or_else(ToolPaths::find, Ok)
+        .map_err(|missing| missing.to_string());
     let (tools, identities) = match found
         .and_then(|tools| Ok((tools.clone(), tools.identify(options.cache_dir.as_deref())?)))
     {

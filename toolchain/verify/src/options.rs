@@ -1,6 +1,6 @@
 //! What to verify, and with which resources.
 
-use crate::Session;
+use crate::{Session, ToolPaths};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -44,6 +44,8 @@ pub struct Options {
     pub counterexamples: bool,
     /// Fills [`crate::Report::viper`].
     pub emit_viper: bool,
+    /// The programs to run, instead of those that the environment names.
+    pub tools: Option<ToolPaths>,
     /// A warm JVM to use instead of starting one.
     pub session: Option<Session>,
     /// Told of each proof as it ends.
@@ -64,6 +66,7 @@ impl Default for Options {
             fail_fast: false,
             counterexamples: true,
             emit_viper: false,
+            tools: None,
             session: None,
             progress: None,
         }

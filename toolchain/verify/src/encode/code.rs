@@ -76,6 +76,7 @@ impl Encoder<'_, '_> {
             Var::Local(id) => frame.slots[id.0 as usize],
             Var::Global(id) => {
                 self.record(Item::Variable(id.0 as usize), Some(Range::ALL), span);
+                self.refuse_local_base(id.0 as usize, words, span);
                 self.spec.variables[id.0 as usize].slot
             }
         };
@@ -197,7 +198,7 @@ impl Encoder<'_, '_> {
     }
 
     fn settle(&mut self, exact: Exact, frame: &Frame) -> Term {
-        if frame.wraps || self.trusting {
+        if frame.wraps || self.spec.wraps || self.trusting {
             return self.logic.wrap(exact.value);
         }
         for (value, op, span) in exact.steps {

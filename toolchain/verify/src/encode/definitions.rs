@@ -3,9 +3,9 @@
 use super::members::bind_all;
 use super::scope::{Binding, Scope, Value};
 use super::{Context, Descent, Encoder};
-use crate::error::{Result, fail_with_help};
+use crate::error::{Result, fail, fail_with_help};
 use crate::logic::{Range, Sort, Term, Traits};
-use crate::spec::{Ty, VariableKind};
+use crate::spec::{Mention, Ty, VariableKind};
 use crate::syntax::ast::{Domain, Expr, ExprKind, Ident, Member};
 use crate::viper::{Definition, TermPrinter, names};
 
@@ -191,6 +191,18 @@ impl<'a> Encoder<'a, '_> {
 
     fn function_measure(&mut self, function: &'a Member<Expr>, scope: &Scope) -> Result<Vec<Term>> {
         if let Some(measure) = &function.contract.measure {
+            let itself = Mention::Calls(function.name.name.clone());
+            if measure
+                .terms
+                .iter()
+                .any(|term| self.spec.mentions(term, Vec::new()).contains(&itself))
+            {
+                return fail(
+                    "termination",
+                    measure.span,
+                    "a measure cannot depend on the function that it measures",
+                );
+            }
             return measure
                 .terms
                 .iter()

@@ -258,7 +258,23 @@ impl<'a> Encoder<'a, '_> {
     fn name(&mut self, name: &Name, scope: &Scope, span: Span) -> Result<Value> {
         if let Some(binding) = scope.lookup(name) {
             let value = match binding {
-                Binding::Value(value) => value.clone(),
+                Binding::Value(value) => {
+                    if scope.crosses_old(name)
+                        && value
+                            .words()
+                            .iter()
+                            .any(|&word| self.logic.has(word, Traits::HEAP))
+                    {
+                        return fail(
+                            "unsupported",
+                            span,
+                            format!(
+                                "`{name}` was read with a permission, and cannot be used inside `old`"
+                            ),
+                        );
+                    }
+                    value.clone()
+                }
                 Binding::Local {
                     entry: Some(value), ..
                 } if scope.in_old => {

@@ -113,7 +113,9 @@ impl<'a> Encoder<'a, '_> {
             Verb::Assume => {
                 // The program may rule out one of its branches, but not all of a function.
                 let is_in_branch = self.logic.guard(self.logic.path()) != Term::TRUE;
-                let is_deliberate = is_in_branch && !scope.in_model;
+                let is_in_code =
+                    self.function.is_some() && !self.calls.iter().any(|call| call.is_method);
+                let is_deliberate = is_in_branch && is_in_code;
                 self.suppose(
                     assertion,
                     scope,
@@ -236,7 +238,9 @@ impl<'a> Encoder<'a, '_> {
             .filter(|call| call.is_method)
             .map(|call| &call.callee)
             .chain(proved);
-        methods.any(|method| self.spec.is_event(method, self.program))
+        // A method that is only being type-checked may be part of any event.
+        let is_only_checked = self.trusting && self.function.is_none();
+        is_only_checked || methods.any(|method| self.spec.is_event(method, self.program))
     }
 
     fn assign_ghost(&mut self, target: &'a Expr, value: Value, scope: &Scope) -> Result<()> {

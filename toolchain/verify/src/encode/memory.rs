@@ -325,19 +325,49 @@ impl Encoder<'_, '_> {
         let offset = self.checked_offset(address, width, values.len(), span);
         for (word, &value) in values.iter().enumerate() {
             let index = self.index_of(address, offset, word, span);
-            let mut whole = value;
-            if width != Width::U64 {
-                let before = self.read_word(index, span);
-                whole = self.at_position(offset, width, |encoder, start| {
-                    let replaced = encoder
-                        .logic
-                        .bit_field(before, start, 8 * width.bytes() as u32);
-                    let change = encoder.logic.subtract(value, replaced);
-                    let placed = encoder.logic.scale(change, 1 << start);
-                    encoder.logic.add(before, placed)
-                });
-            }
+            let whole = match width {
+                Width::U64 => value,
+                _ => {
+                    let before = self.read_word(index, span);
+                    self.with_part(before, offset, width, value, span)
+                }
+            };
             self.write_word(index, whole, span);
         }
+    }
+
+    /// A word after a narrow store into it.
+    fn with_part(
+        &mut self,
+        before: Term,
+        offset: Term,
+        width: Width,
+        value: Term,
+        span: Span,
+    ) -> Term {
+        let bits = 8 * width.bytes() as u32;
+        let exact = self.at_position(offset, width, |encoder, start| {
+            let replaced = encoder.logic.bit_field(before, start, bits);
+            let change = encoder.logic.subtract(value, replaced);
+            let placed = encoder.logic.scale(change, 1 << start);
+            encoder.logic.add(before, placed)
+        });
+        if self.logic.constant(exact).is_some() {
+            return exact;
+        }
+        let after = self.unknown_word("word");
+        let definition = self.logic.equal(after, exact);
+        self.know(definition, span);
+        // These follow from the definition, but by arithmetic that the solver does not find.
+        let position = self.logic.modulo_by(offset, 8);
+        for start in (0..64).step_by(bits as usize) {
+            let byte = self.logic.int((start / 8).into());
+            let is_here = self.logic.equal(position, byte);
+            let [old, new] = [before, after].map(|word| self.logic.bit_field(word, start, bits));
+            let part = self.logic.choose(is_here, value, old);
+            let fact = self.logic.equal(new, part);
+            self.know(fact, span);
+        }
+        after
     }
 }

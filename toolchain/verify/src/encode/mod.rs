@@ -80,7 +80,7 @@ struct Encoder<'a, 'f> {
     /// The function that is being proved.
     function: Option<FunctionId>,
     descent: Option<Descent>,
-    /// It is trusted, and run only for its footprint.
+    /// It is run only for its footprint or its errors, and its steps are dropped.
     trusting: bool,
     /// Globals are being initialised, before anyone holds permissions.
     initialising: bool,

@@ -71,6 +71,7 @@ pub struct Snapshot {
 pub(super) struct Link {
     name: Name,
     binding: Binding,
+    bound_in_old: bool,
     outer: Option<Rc<Link>>,
 }
 
@@ -111,6 +112,7 @@ impl Scope {
             Link {
                 name,
                 binding,
+                bound_in_old: self.in_old,
                 outer: self.innermost.take(),
             }
             .into(),
@@ -131,6 +133,15 @@ impl Scope {
         self.links()
             .find(|link| &*link.name == name)
             .map(|link| &link.binding)
+    }
+
+    /// The name got its value outside the `old` in which it is now read.
+    pub fn crosses_old(&self, name: &str) -> bool {
+        self.in_old
+            && self
+                .links()
+                .find(|link| &*link.name == name)
+                .is_some_and(|link| !link.bound_in_old)
     }
 
     /// A ghost variable of this scope, even a hidden one, occupies the slot.

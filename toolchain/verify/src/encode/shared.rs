@@ -4,11 +4,13 @@ use super::Encoder;
 use super::footprint::Item;
 use super::scope::Scope;
 use crate::error::{Result, fail};
-use crate::logic::{Range, Sort, Term};
+use crate::logic::{Node, Op, Range, Sort, Term};
+use crate::spec::Method;
 use crate::syntax::ast::{Name, Region};
 use crate::viper::{Action, Origin};
 use pancake_lang::program::Width;
 use pancake_lang::source::Span;
+use std::collections::BTreeSet;
 
 /// A declaration, set against one address.
 struct Candidate<'a> {
@@ -18,6 +20,8 @@ struct Candidate<'a> {
     /// The address is computed from the region's base, which is not a constant.
     shares_base: bool,
     is_constant: bool,
+    /// It is declared to lie in local memory.
+    is_local: bool,
 }
 
 impl<'a> Encoder<'a, '_> {
@@ -46,6 +50,7 @@ impl<'a> Encoder<'a, '_> {
 
     fn candidate(&mut self, region: &'a Region, address: Term) -> Result<Candidate<'a>> {
         let (low, high, stride) = self.extent(region)?;
+        let is_local = self.is_based(low);
         let logic = &mut self.logic;
         let (offset, end) = (
             logic.subtract(address, low),
@@ -65,6 +70,7 @@ impl<'a> Encoder<'a, '_> {
             inside: logic.all(conditions),
             shares_base: cancels && !base.is_empty(),
             is_constant: base.is_empty(),
+            is_local,
         })
     }
 
@@ -109,6 +115,8 @@ impl<'a> Encoder<'a, '_> {
         });
         candidates.retain(|candidate| candidate.inside != Term::FALSE);
         self.prove_unambiguous(&candidates, on_one_base, span);
+        let is_local =
+            self.is_based(address) || candidates.iter().any(|candidate| candidate.is_local);
 
         let mut regions: Vec<(&'a Name, Term)> = Vec::new();
         for Candidate { region, inside, .. } in candidates {
@@ -126,7 +134,7 @@ impl<'a> Encoder<'a, '_> {
         });
         self.values.push(word);
         self.dispatch(&regions, address, width, value.is_some(), span)?;
-        if value.is_some() && self.is_based(address) {
+        if value.is_some() && is_local {
             self.store(address, width, &[word], span);
         }
         Ok(self.values.pop().unwrap_or(word))
@@ -245,18 +253,65 @@ impl<'a> Encoder<'a, '_> {
                     )
                     .map(drop);
             }
-            let loaded = encoder.call_event(method, &[address], 1, span, &mut |_| ())?[0];
-            let fits = encoder.logic.below(loaded, i128::from(width.mask()) + 1);
-            let origin = encoder.origin("ill-defined", span, String::new());
-            encoder.emit(
-                Action::Believe(fits),
-                Origin {
-                    labels: vec![(method.name.span, "its result must fit the access")],
-                    ..origin
-                },
-            );
-            encoder.values[slot] = loaded;
+            encoder.values[slot] = encoder.call_load(method, address, width, span)?;
             Ok(())
         })
+    }
+
+    /// What a method leaves open is taken to fit the access. What it computes must be shown to.
+    fn call_load(
+        &mut self,
+        method: &'a Method,
+        address: Term,
+        width: Width,
+        span: Span,
+    ) -> Result<Term> {
+        let (limit, known_terms) = (i128::from(width.mask()) + 1, self.logic.term_count());
+        let loaded = self.call_event(method, &[address], 1, span, &mut |_| ())?[0];
+        let message = format!(
+            "the result of `{}` might not fit {} bits",
+            method.name.name,
+            8 * width.bytes()
+        );
+        let origin = Origin {
+            labels: vec![(method.name.span, "its result must fit the access")],
+            values: vec![("value".into(), loaded)],
+            ..self.origin("postcondition", span, message)
+        };
+        let (mut pending, mut visited) = (vec![loaded], BTreeSet::new());
+        while let Some(term) = pending.pop() {
+            let is_open =
+                matches!(self.logic.node(term), Node::Unknown(..)) && term.index() >= known_terms;
+            if is_open || !self.spec.runs_in_place(method) {
+                let (is_result, fits) = (
+                    self.logic.equal(term, loaded),
+                    self.logic.below(term, limit),
+                );
+                let fits = self.logic.implies(is_result, fits);
+                self.emit(Action::Believe(fits), origin.clone());
+            } else if let Some([_, then, otherwise]) = self.logic.operands_of(Op::IfThenElse, term)
+            {
+                pending.extend(
+                    [then, otherwise]
+                        .into_iter()
+                        .filter(|&arm| visited.insert(arm)),
+                );
+            }
+        }
+        let fits = self.logic.below(loaded, limit);
+        self.emit(Action::Assert(fits), origin);
+        Ok(loaded)
+    }
+
+    /// A region that moves with a global is assumed to stay clear of local memory.
+    pub(super) fn refuse_local_base(&mut self, global: usize, words: &[Term], span: Span) {
+        if words.iter().any(|&word| self.is_based(word))
+            && self.spec.region_globals().contains(&global)
+        {
+            let name = &self.spec.variables[global].name.name;
+            self.check(Term::FALSE, "region", span, || {
+                format!("`{name}` places a shared region, so it cannot point to local memory")
+            });
+        }
     }
 }

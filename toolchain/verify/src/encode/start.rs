@@ -28,7 +28,9 @@ impl<'a> Encoder<'a, '_> {
             let words = match &variable.kind {
                 VariableKind::Global { id, .. } => {
                     self.seen.clear();
-                    self.words(&self.program[*id].initial, &frame)
+                    let words = self.words(&self.program[*id].initial, &frame);
+                    self.refuse_local_base(id.0 as usize, &words, self.program[*id].initial.span);
+                    words
                 }
                 VariableKind::Ghost {
                     initial: Some(initial),

@@ -181,14 +181,11 @@ impl<'a> Encoded<'a> {
                         || spec.uses_permissions && !method.contract.ensures.is_empty()
                 }
             };
-            if !spec.runs_in_place(method) || spec.is_event(name, context.program) {
-                add(
-                    "lemma",
-                    &method.name,
-                    &|encoder| encoder.prove_method(method),
-                    is_needed,
-                );
-            }
+            let prove = |encoder: &mut Encoder<'a, '_>| {
+                encoder.trusting = spec.runs_in_place(method);
+                encoder.prove_method(method)
+            };
+            add("lemma", &method.name, &prove, is_needed);
         }
         for function in spec
             .functions

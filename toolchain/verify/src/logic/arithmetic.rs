@@ -172,8 +172,13 @@ impl Logic {
     }
 
     pub fn modulo(&mut self, a: Term, b: Term) -> Term {
+        let is_power = self.is_power_of_two(b);
         match self.constant(b) {
             Some(modulus @ 1..) => self.modulo_by(a, modulus),
+            None if self.is_known(is_power) => {
+                let mask = self.offset(b, -1);
+                self.bit_and(a, mask)
+            }
             _ => self.viper("(# % #)", &[a, b], Sort::Int, Traits::PARTIAL),
         }
     }

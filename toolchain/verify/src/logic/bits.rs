@@ -6,6 +6,12 @@ use super::term::{Logic, Node, Op, Sort, Term, Traits};
 /// How far [`Logic::possible_bits`] looks into a term, which may be a large graph.
 const LOOK_DEPTH: u32 = 4;
 
+/// Masks with more bits than this are not taken apart.
+const MAX_FLAGS: u32 = 4;
+
+/// What a bit operation does to each pair of bits.
+pub(super) type Connective = fn(&mut Logic, Term, Term) -> Term;
+
 impl Logic {
     /// The bits that may be set, if `term` is known to be a word.
     fn possible_bits(&self, term: Term, depth: u32) -> Option<u64> {
@@ -56,6 +62,11 @@ impl Logic {
             let [then, otherwise] = [then, otherwise].map(|arm| self.int(arm & i128::from(mask)));
             return self.choose(condition, then, otherwise);
         }
+        if let Some(&(connective, a, b)) = self.bitwise.get(&term)
+            && mask.count_ones() <= MAX_FLAGS
+        {
+            return self.flags(connective, [a, b], mask);
+        }
         let possible = self.possible_bits(term, LOOK_DEPTH);
         let masked = match possible {
             Some(bits) if bits & mask == 0 => self.int(0),
@@ -71,6 +82,24 @@ impl Logic {
             Range::new(0, (mask & possible.unwrap_or(u64::MAX)).into()),
         );
         masked
+    }
+
+    /// A few bits of an operation on two unknowns, exactly.
+    fn flags(&mut self, connective: Connective, operands: [Term; 2], mask: u64) -> Term {
+        let (mut sum, zero) = (self.int(0), self.int(0));
+        for flag in (0..64)
+            .map(|bit| 1_u64 << bit)
+            .filter(|flag| mask & flag != 0)
+        {
+            let [a, b] = operands.map(|operand| {
+                let masked = self.mask(operand, flag);
+                self.is_nonzero(masked)
+            });
+            let (is_set, flag) = (connective(self, a, b), self.int(flag.into()));
+            let masked = self.choose(is_set, flag, zero);
+            sum = self.add(sum, masked);
+        }
+        sum
     }
 
     fn runs(&mut self, term: Term, mut mask: u64) -> Term {
@@ -116,14 +145,30 @@ impl Logic {
             [Some(a), Some(b)] if a & b == 0 => return self.int(0),
             _ => {}
         }
-        // The axioms are about a mask on the right.
-        let operands = if self.summands(a).0 == -1 && self.summands(b).0 != -1 {
-            [b, a]
-        } else {
-            [a, b]
+        // The axioms are about a mask on the right, and say enough of `n - 1` for a power of two.
+        let is_mask = |logic: &mut Self, mask: Term, other: Term| {
+            let size = logic.offset(mask, 1);
+            let is_power = logic.is_power_of_two(size);
+            size == other || logic.is_known(is_power)
+        };
+        let (operands, traits) = match (is_mask(self, a, b), is_mask(self, b, a)) {
+            (_, true) => ([a, b], Traits::NONE),
+            (true, _) => ([b, a], Traits::NONE),
+            _ => {
+                let mut operands = [a, b];
+                operands.sort_by_key(|&term| {
+                    (
+                        self.summands(term).0 == -1,
+                        self.range(term).within(Range::WORD),
+                        term,
+                    )
+                });
+                (operands, Traits::INEXACT)
+            }
         };
         let node = Node::Apply(Op::BitAnd, operands.into());
-        let mut both = self.intern(node, Sort::Int, Traits::INEXACT, Range::ALL);
+        let mut both = self.intern(node, Sort::Int, traits, Range::ALL);
+        self.bitwise.insert(both, (Self::and, a, b));
         for operand in operands {
             if let range @ Range { low: 0.., .. } = self.range(operand) {
                 self.learn_range(both, Range::new(0, range.high));
@@ -140,14 +185,28 @@ impl Logic {
     }
 
     /// `a | b` where shared bits count once, `a ^ b` where they do not count.
-    fn combine(&mut self, a: Term, b: Term, shared_bits_lost: i128) -> Term {
+    fn combine(
+        &mut self,
+        a: Term,
+        b: Term,
+        shared_bits_lost: i128,
+        connective: Connective,
+    ) -> Term {
         let (sum, both) = (self.add(a, b), self.bit_and(a, b));
         let lost = self.scale(both, shared_bits_lost);
         let result = self.subtract(sum, lost);
+        // Only then does the result mean this on every path.
+        if self
+            .operands_of(Op::BitAnd, both)
+            .is_some_and(|own| own == [a, b] || own == [b, a])
+        {
+            self.bitwise.insert(result, (connective, a, b));
+        }
         if let (Some(a), Some(b)) = (
             self.possible_bits(a, LOOK_DEPTH),
             self.possible_bits(b, LOOK_DEPTH),
-        ) && !self.has(result, Traits::INEXACT)
+        ) && self.operands_of::<2>(Op::BitAnd, both).is_none()
+            && !self.has(result, Traits::INEXACT)
         {
             self.learn_range(result, Range::new(0, (a | b).into()));
         }
@@ -155,11 +214,14 @@ impl Logic {
     }
 
     pub fn bit_or(&mut self, a: Term, b: Term) -> Term {
-        self.combine(a, b, 1)
+        self.combine(a, b, 1, Self::or)
     }
 
     pub fn bit_xor(&mut self, a: Term, b: Term) -> Term {
-        self.combine(a, b, 2)
+        self.combine(a, b, 2, |logic, a, b| {
+            let same = logic.equal(a, b);
+            logic.not(same)
+        })
     }
 
     /// Applies `step` for each bit of an amount below 64, as a barrel shifter does.

@@ -1,5 +1,6 @@
 //! The store of terms. Equal terms are one term.
 
+use super::bits::Connective;
 use super::paths::Paths;
 use super::range::Range;
 use crate::syntax::ast::Name;
@@ -147,6 +148,8 @@ pub struct Logic {
     entries: Vec<Entry>,
     interned: HashMap<Node, Term>,
     pub(super) paths: Paths,
+    /// The results of bit operations on two unknowns, with how they arose.
+    pub(super) bitwise: HashMap<Term, (Connective, Term, Term)>,
 }
 
 impl Term {
@@ -167,6 +170,7 @@ impl Logic {
             entries: Vec::new(),
             interned: HashMap::new(),
             paths: Paths::new(),
+            bitwise: HashMap::new(),
         };
         for value in [false, true] {
             logic.intern(Node::Bool(value), Sort::Bool, Traits::NONE, Range::ALL);

@@ -1,7 +1,7 @@
 //! One run of Silicon over several methods, with its failures traced back to their steps.
 
 use crate::Options;
-use crate::silicon::{Event, Failure, Job, Tools};
+use crate::silicon::{Event, Failure, Job, ToolPaths};
 use crate::viper::{Constants, Library, MethodText, Tag};
 use std::collections::{BTreeSet, HashMap};
 use std::ops::ControlFlow;
@@ -91,7 +91,7 @@ impl Batch<'_> {
     /// `answered` hears of each method, and may end the run.
     pub fn run(
         &self,
-        tools: &Tools,
+        tools: &ToolPaths,
         options: &Options,
         answered: &mut dyn FnMut(usize, &Failures) -> ControlFlow<()>,
     ) -> Outcome {
@@ -172,6 +172,13 @@ impl Batch<'_> {
         let result = job.run(tools, options.session.as_ref(), &mut observe);
         outcome.problem = outcome.problem.or(result.err());
         outcome.definitions_hold = unconfirmed.is_empty() && outcome.definitions.is_empty();
+        if outcome.problem.is_some() {
+            // A run that broke off vouches for nothing, though its failures stand.
+            outcome
+                .methods
+                .iter_mut()
+                .for_each(|answer| _ = answer.take_if(|failures| failures.is_empty()));
+        }
         outcome
     }
 }

@@ -162,6 +162,9 @@ pub fn failed_step(unit: &Unit, step: &Step, failure: &Failure, spec: &Spec) -> 
     error
         .notes
         .extend(counterexample(unit, &origin.values, failure));
+    if failure.is_unsure {
+        error = error.note("the solver could not decide the arithmetic, so this may yet be true");
+    }
     if origin.code == "overflow" {
         error = error.help("bound the operands with `requires` or `invariant`; if wrapping is meant, mask the result or say `wrapping`");
     }

@@ -1,7 +1,7 @@
 //! Discharges a module's proofs: from the cache, or with as few runs of Silicon as possible.
 //!
 //! All proofs first run together. A second run, only if one failed, looks closer: it finds
-//! counterexamples, tries bit-vectors, and tells a contradiction from code that is merely dead.
+//! counterexamples, tries exact bit operations, and tells a contradiction from code that is merely dead.
 
 mod batch;
 mod messages;
@@ -9,7 +9,7 @@ mod messages;
 use crate::cache::Cache;
 use crate::logic::Traits;
 use crate::report::{Statistics, Verdict};
-use crate::silicon::{Failure, Tools};
+use crate::silicon::{Failure, ToolPaths};
 use crate::spec::Spec;
 use crate::viper::{Focus, Library, MethodText, Tag, Unit, print_method};
 use crate::{Options, Progress};
@@ -19,15 +19,18 @@ use pancake_lang::source::SourceMap;
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
-/// Names the axioms that describe `&` by bit-vectors.
+/// Names the axioms that describe `&` bit by bit.
 const EXACT_BITS: &str = "ExactBits";
+
+/// Most failures are real, so trying one bit by bit gets only a part of the resource limit.
+const SECOND_CHANCE_DIVISOR: u64 = 5;
 
 /// How far one proof has got.
 #[derive(Clone)]
 enum Stage {
     /// All of it has to run.
     Whole,
-    /// An obligation failed, and is to run again by itself, perhaps with bit-vectors for the first time.
+    /// An obligation failed, and is to run again by itself, perhaps with exact bits for the first time.
     Failed {
         step: usize,
         failure: Failure,
@@ -45,14 +48,14 @@ struct Proof<'p, 'a> {
     whole: MethodText,
     key: String,
     stage: Stage,
-    /// It needs bit-vectors.
+    /// It needs the exact meaning of `&`.
     is_exact: bool,
 }
 
 pub struct Prover<'p> {
     pub library: &'p Library,
     pub spec: &'p Spec,
-    pub tools: &'p Tools,
+    pub tools: &'p ToolPaths,
     pub cache: Cache,
     pub options: &'p Options,
     pub diagnostics: Vec<Diagnostic>,
@@ -124,7 +127,7 @@ impl Prover<'_> {
             .count();
         self.statistics.attempted = proofs.len() - self.statistics.cached;
         loop {
-            // Bit-vectors slow down whatever shares a run with them.
+            // Exact bits slow down whatever shares a run with them.
             let is_open = |proof: &Proof| !matches!(proof.stage, Stage::Done(_) | Stage::Skipped);
             let exact = proofs
                 .iter()
@@ -233,7 +236,19 @@ impl Prover<'_> {
             methods,
             counterexamples,
         };
-        let (options, total) = (self.options, proofs.len());
+        let mut options = self.options.clone();
+        if chosen.iter().any(|&index| {
+            matches!(
+                proofs[index].stage,
+                Stage::Failed {
+                    may_recover: true,
+                    ..
+                }
+            )
+        }) {
+            options.resource_limit /= SECOND_CHANCE_DIVISOR;
+        }
+        let (options, total) = (&options, proofs.len());
         let mut done = proofs
             .iter()
             .filter(|proof| !matches!(proof.stage, Stage::Whole) || proof.is_exact)

@@ -1,67 +1,75 @@
 //! A Java process that is read line by line, and ends with its owner.
 
-use pancake_support::process::{KillOnDrop, die_with_parent};
-use std::io::{BufRead, BufReader, Write};
+use pancake_support::process::KillOnDrop;
+use std::io::{self, BufRead, BufReader, Write};
 use std::ops::ControlFlow;
-use std::process::{ChildStdin, Command, Stdio};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::thread::JoinHandle;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
+/// Kills its process group when its input closes, which happens however this process ends.
+///
+/// A signal on the parent's death would reach the JVM, but not a solver that is busy.
+struct Watchdog(Child);
+
+impl Watchdog {
+    fn start() -> io::Result<Self> {
+        let mut command = Command::new("/bin/sh");
+        command
+            .args(["-c", "read line; kill -s KILL 0"])
+            .process_group(0);
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
+        command.spawn().map(Self)
+    }
+}
+
+impl Drop for Watchdog {
+    fn drop(&mut self) {
+        // Waiting closes its input.
+        let _ = self.0.wait();
+    }
+}
+
 pub struct Jvm {
-    input: Option<ChildStdin>,
+    _watchdog: Watchdog,
+    process: KillOnDrop,
     lines: Receiver<String>,
-    /// Dropping this ends the thread that owns the process.
-    keep_alive: Option<Sender<()>>,
-    owner: Option<JoinHandle<()>>,
 }
 
 impl Jvm {
-    pub fn start(mut command: Command) -> Result<Self, String> {
+    pub fn start(command: Command) -> Result<Self, String> {
         let java = command.get_program().to_string_lossy().into_owned();
-        let failed = |error: std::io::Error| format!("cannot run {java}: {error}");
-        let (output, writer) = std::io::pipe().map_err(failed)?;
+        Self::spawn(command).map_err(|error| format!("cannot run {java}: {error}"))
+    }
+
+    fn spawn(mut command: Command) -> io::Result<Self> {
+        let (watchdog, (output, writer)) = (Watchdog::start()?, io::pipe()?);
         command
             .stdin(Stdio::piped())
-            .stderr(writer.try_clone().map_err(failed)?)
+            .stderr(writer.try_clone()?)
             .stdout(writer);
-        let ((keep_alive, alive), (started, start)) = (mpsc::channel(), mpsc::channel());
-        // The kernel kills the child when the thread that spawned it ends, so it has its own.
-        let owner = std::thread::Builder::new().spawn(move || {
-            let mut child = die_with_parent(&mut command).spawn().map(KillOnDrop);
-            drop(command);
-            let input = child.as_mut().map(|child| child.0.stdin.take());
-            let _ = started
-                .send(input.map_err(|error| std::io::Error::new(error.kind(), error.to_string())));
-            let _ = alive.recv();
-        });
-        let owner = Some(owner.map_err(failed)?);
-        let input = start
-            .recv()
-            .map_err(|_| format!("cannot run {java}"))?
-            .map_err(failed)?;
+        let process = KillOnDrop(command.process_group(watchdog.0.id() as i32).spawn()?);
         let (sender, lines) = mpsc::channel();
-        let forward = move || {
+        std::thread::Builder::new().spawn(move || {
             let mut lines = BufReader::new(output).split(b'\n').map_while(Result::ok);
             lines.try_for_each(|line| {
                 sender.send(String::from_utf8_lossy(&line).trim_end().to_owned())
             })
-        };
-        std::thread::Builder::new().spawn(forward).map_err(failed)?;
+        })?;
         Ok(Self {
-            input,
+            _watchdog: watchdog,
+            process,
             lines,
-            keep_alive: Some(keep_alive),
-            owner,
         })
     }
 
     pub fn send(&mut self, line: &str) -> bool {
-        self.input.as_mut().is_some_and(|input| {
-            writeln!(input, "{line}")
-                .and_then(|()| input.flush())
-                .is_ok()
-        })
+        let input = self.process.0.stdin.as_mut();
+        input.is_some_and(|input| writeln!(input, "{line}").is_ok())
     }
 
     /// Reads up to the line `last`, or to the end if there is none.
@@ -89,15 +97,6 @@ impl Jvm {
                     return Err("the JVM ended before Silicon had finished".into());
                 }
             }
-        }
-    }
-}
-
-impl Drop for Jvm {
-    fn drop(&mut self) {
-        self.keep_alive = None;
-        if let Some(owner) = self.owner.take() {
-            let _ = owner.join();
         }
     }
 }

@@ -7,7 +7,7 @@ mod tools;
 
 pub use output::{Event, Failure};
 pub use session::Session;
-pub use tools::{Tools, prepare_tools};
+pub use tools::{ToolPaths, prepare_tools};
 
 use jvm::Jvm;
 use std::ffi::OsString;
@@ -25,6 +25,15 @@ pub const SETTINGS: &[&str] = &[
     "--disableAdtPlugin",
 ];
 
+/// Silicon parses the axioms of each kind of collection at every start, unless it is given others.
+/// With the option, the domain that it expects, and text that shows the axioms to be needed.
+const COLLECTIONS: [(&str, &str, &[&str]); 4] = [
+    ("sequence", "$Seq[E]", &["Seq", ".."]),
+    ("set", "$Set[E]", &["Set", "Map", "Multiset", "acc("]),
+    ("multiset", "$Multiset[E]", &["Multiset"]),
+    ("map", "$Map[K, V]", &["Map"]),
+];
+
 pub struct Job<'a> {
     pub program: &'a str,
     pub solvers: usize,
@@ -34,7 +43,7 @@ pub struct Job<'a> {
 }
 
 impl Job<'_> {
-    fn arguments(&self, tools: &Tools, file: OsString) -> Vec<OsString> {
+    fn arguments(&self, tools: &ToolPaths, file: OsString) -> Vec<OsString> {
         let mut arguments: Vec<OsString> = vec!["--z3Exe".into(), tools.z3.clone().into()];
         arguments.extend(
             SETTINGS
@@ -54,13 +63,6 @@ impl Job<'_> {
             self.counterexamples
                 .then(|| "--counterexample=variables".into()),
         );
-        arguments.extend(
-            std::env::var("XARGS")
-                .unwrap_or_default()
-                .split('|')
-                .filter(|s| !s.is_empty())
-                .map(OsString::from),
-        );
         arguments.push(file);
         arguments
     }
@@ -68,7 +70,7 @@ impl Job<'_> {
     /// Passes each event to `observe`, which may end the run. An error says why the run broke off.
     pub fn run(
         &self,
-        tools: &Tools,
+        tools: &ToolPaths,
         session: Option<&Session>,
         observe: &mut dyn FnMut(Event) -> ControlFlow<()>,
     ) -> Result<(), String> {
@@ -79,7 +81,15 @@ impl Job<'_> {
             .map_err(unwritable)?;
         let file = folder.path().join(output::FILE_NAME);
         std::fs::write(&file, self.program).map_err(unwritable)?;
-        let arguments = self.arguments(tools, file.into());
+        let mut arguments = Vec::new();
+        for (option, domain, cues) in COLLECTIONS {
+            if !cues.iter().any(|cue| self.program.contains(cue)) {
+                let empty = folder.path().join(format!("{option}.vpr"));
+                std::fs::write(&empty, format!("domain {domain} {{}}")).map_err(unwritable)?;
+                arguments.extend([format!("--{option}AxiomatizationFile").into(), empty.into()]);
+            }
+        }
+        arguments.extend(self.arguments(tools, file.into()));
         let mut reader = output::Reader::default();
         let mut read = |line: &str| reader.line(line, observe);
         let warm =

@@ -17,6 +17,8 @@ pub struct Failure {
     pub line: Option<usize>,
     /// The solver ran out of resources.
     pub gave_up: bool,
+    /// It could not decide some arithmetic, so its values may be no counterexample.
+    pub is_unsure: bool,
     pub values: BTreeMap<String, String>,
 }
 
@@ -78,6 +80,7 @@ fn add_detail(failures: &mut Vec<Failure>, line: &str) {
         return;
     };
     if let Some((_, reason)) = line.split_once("Potential prover incompleteness: ") {
+        failure.is_unsure = reason.contains("arithmetic");
         failure.gave_up = ["canceled", "resource", "timeout", "memory"]
             .iter()
             .any(|word| reason.contains(word));

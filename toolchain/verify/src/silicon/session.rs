@@ -1,7 +1,7 @@
 //! A JVM that is kept between runs.
 
 use super::jvm::Jvm;
-use super::tools::Tools;
+use super::tools::ToolPaths;
 use std::ffi::OsString;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -26,12 +26,12 @@ enum Worker {
     Unavailable,
     Idle {
         jvm: Jvm,
-        tools: Box<Tools>,
+        tools: Box<ToolPaths>,
         runs: usize,
     },
 }
 
-fn start(tools: &Tools, timeout: Duration) -> Option<Jvm> {
+fn start(tools: &ToolPaths, timeout: Duration) -> Option<Jvm> {
     let folder = tempfile::tempdir().ok()?;
     let source = folder.path().join("Worker.java");
     std::fs::write(&source, WORKER).ok()?;
@@ -48,7 +48,7 @@ impl Session {
     /// Returns `None` if there can be no warm JVM.
     pub(super) fn run(
         &self,
-        tools: &Tools,
+        tools: &ToolPaths,
         arguments: &[OsString],
         timeout: Duration,
         read: &mut dyn FnMut(&str) -> ControlFlow<()>,

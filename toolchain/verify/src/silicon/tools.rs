@@ -14,10 +14,14 @@ const PATIENCE: Duration = Duration::from_secs(600);
 /// Hashes by [`stamp`], since reading the jar takes longer than a cached run.
 static HASHES: Mutex<BTreeMap<String, String>> = Mutex::new(BTreeMap::new());
 
+/// The programs that a proof runs.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Tools {
+pub struct ToolPaths {
+    /// The `java` executable.
     pub java: PathBuf,
+    /// ViperServer's jar, which contains Silicon.
     pub jar: PathBuf,
+    /// The `z3` executable.
     pub z3: PathBuf,
 }
 
@@ -80,7 +84,8 @@ fn remembered_hash(path: &Path, cache_dir: Option<&Path>) -> std::io::Result<Str
     Ok(hash)
 }
 
-impl Tools {
+impl ToolPaths {
+    /// Those that the environment names, or that `cargo pancake setup` installed.
     pub fn find() -> Result<Self, tools::MissingTool> {
         Ok(Self {
             java: tools::java()?,
@@ -89,7 +94,10 @@ impl Tools {
         })
     }
 
-    pub fn identify(&self, cache_dir: Option<&Path>) -> Result<Vec<Tool>, String> {
+    pub(crate) fn identify(&self, cache_dir: Option<&Path>) -> Result<Vec<Tool>, String> {
+        if !self.java.is_file() {
+            return Err(format!("Java is not at {}", self.java.display()));
+        }
         let identify = |(name, path): (&str, &PathBuf)| match remembered_hash(path, cache_dir) {
             Ok(sha256) => Ok(Tool {
                 name: name.into(),
@@ -164,7 +172,7 @@ method m(d: D, s: Set[Int]) {
 
 /// Proves a small program, and leaves a class archive in the tools' folder that speeds up later starts.
 pub fn prepare_tools() -> Result<(), String> {
-    let tools = Tools::find().map_err(|missing| missing.to_string())?;
+    let tools = ToolPaths::find().map_err(|missing| missing.to_string())?;
     let archive = tools
         .archive()
         .ok_or("Java or the Viper jar cannot be read")?;

@@ -118,6 +118,14 @@ impl Spec {
             );
             add(Kind::Memory, None, text);
         }
+        for global in self.region_globals() {
+            let name = &self.variables[global].name;
+            let text = format!(
+                "whatever the program puts in `{}`, the regions that it places are really there",
+                name.name
+            );
+            add(Kind::Memory, Some(name.span), text);
+        }
         let size = if module.abi == Abi::Module {
             "has"
         } else {

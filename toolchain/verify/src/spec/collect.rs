@@ -215,6 +215,7 @@ impl Spec {
             Declaration::ModelField(name) => self.model_fields.push(name),
             Declaration::ModelPredicate(assertion) => self.model_predicates.push(assertion),
             Declaration::Ffi(name) => _ = self.unprefixed_foreign.insert(name.name),
+            Declaration::Wrapping => self.wraps = true,
             Declaration::Region(region) => self.regions.push(region),
             Declaration::Macro(_) | Declaration::Extern(_) | Declaration::Import(_) => {}
         }

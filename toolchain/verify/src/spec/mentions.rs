@@ -226,6 +226,26 @@ impl Spec {
         )
     }
 
+    /// The globals that say where shared regions lie.
+    pub fn region_globals(&self) -> BTreeSet<usize> {
+        let bounds = self
+            .regions
+            .iter()
+            .flat_map(|region| region.high.iter().chain([&region.low]));
+        let global = |mention| match mention {
+            Mention::Reads(index)
+                if matches!(self.variables[index].kind, VariableKind::Global { .. }) =>
+            {
+                Some(index)
+            }
+            _ => None,
+        };
+        bounds
+            .flat_map(|bound| self.mentions(bound, Vec::new()))
+            .filter_map(global)
+            .collect()
+    }
+
     pub fn reach_of(&self, member: &str) -> impl Iterator<Item = &Mention> {
         self.reach.get(member).into_iter().flatten()
     }

@@ -89,6 +89,8 @@ pub struct Spec {
     pub regions: Vec<Region>,
     /// Foreign functions whose method has no `ffi` prefix.
     pub unprefixed_foreign: BTreeSet<Name>,
+    /// All arithmetic in code is modular.
+    pub wraps: bool,
     pub model_files: BTreeSet<FileId>,
     /// By function.
     pub bodies: Vec<FunctionSpec>,

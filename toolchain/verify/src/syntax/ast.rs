@@ -342,4 +342,5 @@ pub enum Declaration {
     Region(Region),
     Table(Ident, Expr, Expr),
     Import(Ident),
+    Wrapping,
 }

@@ -30,6 +30,7 @@ const DECLARATIONS: &[&str] = &[
     "import",
     "template",
     "instance",
+    "wrapping",
 ];
 
 impl Parser {
@@ -106,6 +107,7 @@ impl Parser {
             _ if self.eat("invariant") => Declaration::Invariant(self.expression()?),
             _ if self.eat("initially") => Declaration::Initially(self.expression()?),
             _ if self.eat("axiom") => Declaration::Axiom(self.axiom()?),
+            _ if self.eat("wrapping") => Declaration::Wrapping,
             _ if self.eat("ffi") => Declaration::Ffi(self.ident()?),
             _ if self.eat("shared") => Declaration::Region(self.region()?),
             _ if self.eat("model") => {

@@ -53,21 +53,23 @@ const BIT_AND: &str = "domain BitAnd {
 }
 ";
 
-const BIT_VECTORS: &str = r#"domain BitVectorDomain64 interpretation (SMTLIB: "(_ BitVec 64)") {
-  function bv64_from_int(i: Int): BitVectorDomain64 interpretation "(_ int2bv 64)"
-  function bv64_to_int(a: BitVectorDomain64): Int interpretation "(_ bv2int 64)"
-  function bv64_and(a: BitVectorDomain64, b: BitVectorDomain64): BitVectorDomain64 interpretation "bvand"
+/// `&` bit by bit, which is slow and so included only on request. Bit-vectors are slower still,
+/// and Z3 does not keep them to its resource limit.
+fn exact_bits() -> String {
+    let bit = |k: u32| {
+        let (value, modulus) = (1_u128 << k, 2_u128 << k);
+        format!("(a % {modulus} >= {value} && b % {modulus} >= {value} ? {value} : 0)")
+    };
+    let sum = (0..64).map(bit).collect::<Vec<_>>().join(" + ");
+    format!(
+        "domain ExactBits {{
+  axiom {{ forall a: Int, b: Int :: {{bit_and(a, b), bit_and(b, a)}} bit_and(a, b) == bit_and(b, a) }}
+  axiom {{ forall a: Int, b: Int :: {{bit_and(a, b)}} 0 <= b && b <= {} ==> bit_and(a, b) == {sum} }}
+}}
+",
+        u64::MAX
+    )
 }
-"#;
-
-/// Included only on request, being slow.
-const EXACT_BITS: &str = "domain ExactBits {
-  axiom { forall a: Int, b: Int :: {bit_and(a, b)} bit_and(a, b) == bit_and(b, a) }
-  axiom { forall a: Int, b: Int :: {bit_and(a, b)}
-    0 <= b && b <= 18446744073709551615
-      ==> bit_and(a, b) == bv64_to_int(bv64_and(bv64_from_int(a), bv64_from_int(b))) }
-}
-";
 
 fn definition(provides: &[&str], text: impl Into<String>) -> Definition {
     let provides = provides.iter().map(|name| name.to_string()).collect();
@@ -125,7 +127,6 @@ pub fn prelude(module: &Module) -> Vec<Definition> {
         definition(&["base_granules", "heap_words"], memory),
         definition(&["is_power_of_two"], powers),
         definition(&["bit_and"], BIT_AND),
-        definition(&["bv64_to_int"], BIT_VECTORS),
-        definition(&["ExactBits"], EXACT_BITS),
+        definition(&["ExactBits"], exact_bits()),
     ]
 }

@@ -1,0 +1,95 @@
+//! Ghost state, ghost code, and the expression language.
+
+twins! {
+    ghost_variables_remember:
+        "fun drain(n) {
+            /@ ghost var rounds: Int := 0 @/
+            while n { /@ invariant rounds + n == old(n) @/ n = n - 1; /@ ghost rounds := rounds + [[1 ~ 2]] @/ }
+            /@ assert rounds == old(n) @/
+            return 0;
+        }" => "invariant", "might not be kept";
+    a_ghost_variable_is_no_word:
+        "fun sink(n) { /@ ghost var depth: Int := 0 @/ while n { n = 0; /@ ghost depth := depth [[ ~ - 1]] @/ } /@ assert depth >= 0 @/ return 0; }"
+        => "assertion", "depth >= 0";
+    ghost_code_cannot_change_the_program:
+        "/@ ghost var shadow: Int @/ var real = 0; fun cheat() { /@ ghost [[shadow ~ real]] := 1 @/ return 0; }"
+        => "ghost", "cannot assign `real`";
+    nor_a_local:
+        "fun cheat(n) { /@ ghost var m: Int; ghost havoc [[m ~ n]] @/ return 0; }" => "ghost", "cannot assign `n`";
+    nor_local_memory:
+        "/@ table real[0..4] ghost var shadow: Array @/ fun cheat() { /@ ghost [[shadow ~ real]][0] := 1 @/ return 0; }"
+        => "ghost", "cannot assign `real`";
+    nor_a_models_state:
+        "fun cheat() { /@ ghost [[ring() ~ rung := true]] @/ return 0; }
+        --- model
+        ghost var rung: Bool
+        method ring() { rung := true }" => "ghost", "belongs to a model";
+    nor_cause_an_event:
+        "/@ shared w u8 bell[8] @/ fun cheat() { [[!st8 8, 1; ~ /@ ghost store_bell(8, 1) @/]] return 0; }
+        --- model
+        method store_bell(addr: Int, value: Int) { }" => "ghost", "stands for an event";
+    lemmas_are_proved_by_induction:
+        "/@ function triangle(n: Int): Int { n <= 0 ? 0 : n + triangle(n - 1) }
+        method grows(n: Int) requires n >= 0 ensures triangle(n) >= n decreases n { if (n > 0) { grows(n [[- 1 ~ ]]) } } @/
+        fun use_it(n) { /@ ghost grows(n); assert triangle(n) >= 0 @/ return 0; }" => "termination", "this call";
+    a_lemma_is_checked:
+        "/@ method claim(n: Int) returns (m: Int) ensures m > n { m := n [[+ 1 ~ ]] } @/" => "postcondition", "`claim`";
+    ghost_loops_terminate:
+        "/@ method count(n: Int) returns (i: Int) requires n >= 0 ensures i == n {
+            i := 0
+            while (i < n) invariant i <= n [[decreases n - i ~ ]] { i := i + 1 }
+        } @/" => "termination", "needs `decreases`";
+    a_function_may_read_state:
+        "/@ function total(n: Int): Int { n <= 0 ? 0 : heap[n - 1] + total(n - 1) } @/
+        fun add(n) {
+            /@ requires n < 100 ensures retval == total(n) % (1 << 64) @/ /@ wrapping @/
+            var sum = 0; var i = 0;
+            while i <+ n { /@ invariant i <= n && sum == total(i) % (1 << 64) @/ sum = sum + (lds 1 @base + 8 * i); i = i + 1; }
+            [[ ~ st @base, 0;]]
+            return sum;
+        }" => "postcondition", "total(n)";
+    a_function_has_a_precondition:
+        "/@ function share(n: Int): Int requires n > 0 { 100 / n } @/
+        fun use_it(n) { /@ assert [[n > 0 ==> ~ ]] share(n) >= 0 @/ return 0; }" => "assertion", "precondition of a ghost function";
+    a_function_keeps_its_postcondition:
+        "/@ function size(n: Int): Int ensures result >= 0 { n < 0 ? [[-n ~ n]] : n } @/" => "postcondition", "`size`";
+    division_is_checked:
+        "fun ratio(a, b) { /@ requires [[b > 0 && ~ ]] a / b == 2 @/ return 0; }" => "ill-defined", "divisor";
+    collections:
+        "/@ ghost var log: Seq[Int] := Seq[Int]()  ghost var seen: Set[Int] := Set(1)  ghost var names: Map[Int, Bool] := Map(1 := true) @/
+        fun main() {
+            /@ ghost log := log ++ Seq(4, 5) ++ [7..9); ghost seen := seen union Set(2); ghost names[2] := false @/
+            /@ assert |log| == 4 && log[1..][0] == 5 && 2 in seen && !(3 in seen) && names[1] && !names[2] && log[ [[3 ~ 4]] ] == 8 @/
+            return 0;
+        }" => "assertion", "index might be out of range";
+    structs_in_specifications:
+        "/@ function swapped(pair: 2): 2 ensures result.0 == pair.1 && result.1 == pair.0 { <pair.1, pair.0> } @/
+        fun 2 swap(2 pair) { /@ ensures retval == swapped(pair) @/ return <pair.1, pair.[[0 ~ 1]]>; }" => "postcondition", "swapped";
+    macros_do_not_capture:
+        "fun small(k) { /@ requires k == [[0 ~ 1]] @/ /@ assert at_most_all(k) @/ return 0; }
+        --- model
+        define at_most_all(n) forall k: Int :: 0 <= k ==> n <= k" => "assertion", "forall k";
+    statement_macros:
+        "fun main() { /@ ghost twice() @/ /@ assert count == [[2 ~ 1]] @/ return 0; }
+        --- model
+        ghost var count: Int := 0
+        define bump(x) { var before: Int := x; x := before + 1 }
+        method twice() { bump(count); bump(count) }" => "assertion", "count == 1";
+    domains:
+        "fun main() { /@ assert unbox(box(3)) == [[3 ~ 4]] @/ return 0; }
+        --- model
+        domain Box[T] {
+            function box(item: T): Box[T]
+            function unbox(b: Box[T]): T
+            axiom opens { forall item: T :: {box(item)} unbox(box(item)) == item }
+        }" => "assertion", "== 4";
+    contradictory_axioms_are_vacuous:
+        "/@ ghost const size: Int  axiom size % 2 == 0  axiom size % 4 == [[2 ~ 1]] @/" => "vacuous", "axioms";
+    a_contradictory_initial_state_is_vacuous:
+        "/@ ghost var on: Bool := false  initially [[! ~ ]]on @/" => "vacuous", "`on`";
+    names_may_be_vipers_keywords:
+        "var domain = 1; var both = 2;
+        /@ function get(method: Int): Int requires true { method + both } ghost var i1: Int := 0 @/
+        fun main() { var goto = 3; /@ assert domain + goto == [[4 ~ 5]] @/ return 0; }"
+        => "assertion", "== 5";
+}

@@ -1,0 +1,17 @@
+//! The verifier, run for real: Silicon and Z3 must be installed.
+
+#[macro_use]
+mod harness;
+
+mod caching;
+mod code;
+mod contracts;
+mod differential;
+mod failures;
+mod ghost;
+mod holes;
+mod malformed;
+mod models;
+mod permissions;
+mod reports;
+mod tutorial;

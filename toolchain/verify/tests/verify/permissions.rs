@@ -1,0 +1,117 @@
+//! Specifications in the style of `pancake2viper`, which manage permissions by hand.
+
+/// A counter device whose state is a field behind a predicate.
+macro_rules! counter {
+    ($code:literal) => {
+        concat!(
+            "/@ model field dev @/ /@ model predicate ready() @/ /@ extern field count: Int @/ /@ extern const STEP: Int @/
+            /@ shared w u32 tick[64] @/",
+            $code,
+            "--- model
+            define STEP 2
+            field count: Int
+            predicate ready(heap: IArray, gv: Ref, dev: Ref) { acc(dev.count) && dev.count >= 0 }
+            define current(d) (unfolding ready(heap, gv, d) in d.count)
+            method store_tick(heap: IArray, gv: Ref, dev: Ref, addr: Int, value: Int)
+                requires ready(heap, gv, dev) && bounded32(value)
+                ensures ready(heap, gv, dev) && current(dev) == old(current(dev)) + STEP
+            {
+                unfold ready(heap, gv, dev)
+                dev.count := dev.count + STEP
+                fold ready(heap, gv, dev)
+            }"
+        )
+    };
+}
+
+twins! {
+    a_global_with_a_permission_needs_it:
+        "var level = 0;
+        fun set() { /@ requires acc(gv.level, [[write ~ read]]) @/ level = 1; return 0; }" => "permission", "writing `level`";
+    memory_with_permissions_needs_them:
+        "fun get() { /@ requires acc(heap[0..=[[3 ~ 2]] ], wildcard) @/ return lds 1 @base + 24; }" => "permission", "this load";
+    permissions_frame_calls:
+        "fun set() { /@ requires acc(heap[1]) ensures acc(heap[1]) @/ st @base + 8, 0; return 0; }
+        fun main() {
+            /@ requires acc(heap[0..3]) ensures retval == 7 @/
+            st @base + [[16 ~ 8]], 7; set(); return lds 1 @base + [[16 ~ 8]];
+        }" => "postcondition", "retval == 7";
+    permissions_are_not_copied:
+        "fun eat() { /@ requires acc(heap[0]) [[ensures acc(heap[0]) ~ ]] @/ return 0; }
+        fun twice() { /@ requires acc(heap[0]) @/ eat(); return eat(); }" => "precondition", "acc(heap[0])";
+    nor_promised_twice:
+        "fun give() { /@ requires acc(heap[0]) ensures acc(heap[0], 1/2) ensures acc(heap[0], [[1/2 ~ 3/4]]) @/ return 0; }"
+        => "postcondition", "more permission";
+    a_loop_keeps_what_its_invariant_leaves_out:
+        "fun spin(n) {
+            /@ requires acc(heap[0]) && acc(heap[1]) && heap[1] == 5 ensures retval == 5 @/
+            while n { /@ invariant acc(heap[0]) [[ ~ && acc(heap[1])]] @/ st @base, n; if n == 3 { break; } n = n - 1; }
+            return lds 1 @base + 8;
+        }" => "postcondition", "retval == 5";
+    and_cannot_write_it:
+        "fun spin(n) { /@ requires acc(heap[0]) @/ while n { [[/@ invariant acc(heap[0]) @/ ~ ]] st @base, n; n = 0; } return 0; }"
+        => "permission", "this store";
+    loops_in_branches_with_returns:
+        "fun find(c) {
+            /@ requires acc(heap[0..4]) ensures acc(heap[0..4]) && (retval < 4 ==> heap[retval] == 0) @/
+            var i = 0;
+            if c {
+                while i <+ 4 {
+                    /@ invariant acc(heap[0..4]) && i <= 4 @/
+                    var j = 0;
+                    while j <+ 2 { j = j + 1; }
+                    if (lds 1 @base + 8 * i) [[== ~ !=]] 0 { return i; }
+                    i = i + 1;
+                }
+            }
+            return 4;
+        }" => "postcondition", "heap[retval] == 0";
+    a_loop_invariant_is_kept:
+        "var level = 0;
+        fun spin(n) { /@ requires acc(gv.level) && gv.level == 0 @/
+            while n { /@ invariant acc(gv.level) && gv.level < 2 @/ level = [[1 ~ 2]]; n = n - 1; } return 0; }"
+        => "invariant", "might not be kept";
+    a_predicate_that_nobody_folds_is_opened:
+        "/@ predicate even() { acc(heap[0]) && heap[0] % 2 == 0 } @/
+        fun step() { /@ requires even() ensures even() @/ st @base, [[4 ~ 5]]; return 0; }" => "postcondition", "heap[0] % 2 == 0";
+    main_receives_folded_predicates:
+        "var level = [[2 ~ 3]];
+        /@ predicate even() { acc(gv.level) && gv.level % 2 == 0 } predicate all() { even() && acc(heap[0]) } @/
+        fun main() { /@ requires all() @/ /@ unfold all() unfold even() @/ return level; }" => "assertion", "fold this: `even()`";
+    a_model_with_fields:
+        counter!("fun twice() {
+            /@ ensures (unfolding ready() in dev.count) == old(unfolding ready() in dev.count) + 2 * STEP @/
+            !st32 64, 1; [[!st32 64, 1; ~ ]]
+            return 0;
+        }") => "postcondition", "2 * 2";
+    a_model_predicate_must_be_folded_again:
+        counter!("fun peek() { /@ unfold ready() @/ /@ assert dev.count >= 0 @/ [[/@ fold ready() @/ ~ ]] return 0; }")
+        => "module-invariant", "ready()";
+    old_of_a_reference_is_refused:
+        counter!("fun peek() { /@ unfold ready() assert [[dev ~ old(dev)]].count >= 0 fold ready() @/ return 0; }")
+        => "type", "current contents";
+    a_models_body_is_proved:
+        "/@ model field dev @/
+        --- model
+        field count: Int
+        method reset(heap: IArray, gv: Ref, dev: Ref) requires acc(dev.count) ensures acc(dev.count) && dev.count == 0
+        { dev.count := [[0 ~ 1]] }" => "postcondition", "dev.count == 0";
+    a_models_contract_frames_itself:
+        "/@ model field dev @/
+        --- model
+        field count: Int
+        method reset(dev: Ref) requires acc(dev.count) ensures [[acc(dev.count) && ~ ]] dev.count == 0" => "ill-defined", "permission";
+    a_model_names_memory_and_the_programs_predicates:
+        "/@ predicate first_word() { acc(heap[0]) } shared w u8 port[8] @/
+        fun put() { /@ requires first_word() @/ st @base, [[1 ~ 2]]; !st8 8, 0; return 0; }
+        --- model
+        method store_port(heap: IArray, gv: Ref, addr: Int, value: Int)
+            requires f_first_word(heap, gv) && slot(heap, 0).local_mem == 1" => "precondition", "local_mem == 1";
+    a_model_uses_the_bit_vector_prelude:
+        "/@ shared r u8 port[8] shared w u8 port[8] @/ fun put(v) { !ld8 v, 8; !st8 8, [[6 ~ 5]]; return 0; }
+        --- model
+        method load_port(heap: IArray, gv: Ref, addr: Int) returns (value: Int) ensures bounded8(value)
+        { value := shared_load8(heap, gv, addr) }
+        method store_port(heap: IArray, gv: Ref, addr: Int, value: Int)
+            requires bv64_to_int(bv64_and(bv64_from_int(value), bv64_from_int(1))) == 0" => "precondition", "bv64_and";
+}
