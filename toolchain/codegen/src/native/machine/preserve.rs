@@ -3,7 +3,7 @@
 //! A rare call then costs the code round it nothing: no callee-saved register, spill or frame.
 
 use super::inst::{Inst, LINK, Opcode, Registers, SCRATCH};
-use super::{Flow, VirtualInst};
+use super::{Flow, VirtualCode, VirtualInst};
 use crate::native::ir::SiteId;
 use regalloc2::{Operand, OperandConstraint, OperandKind};
 
@@ -25,6 +25,28 @@ impl Preserving {
             Self::Always => true,
         }
     }
+}
+
+/// The other ways to treat calls that are worth a trial allocation.
+pub(super) fn alternatives(flow: &Flow, code: &VirtualCode) -> Vec<Preserving> {
+    let calls = |block: &usize| {
+        code.blocks[*block]
+            .insts
+            .iter()
+            .any(|it| matches!(it.opcode, Opcode::Call(_)))
+    };
+    let (rare, usual): (Vec<usize>, Vec<usize>) = (0..code.blocks.len())
+        .filter(calls)
+        .partition(|&it| flow.is_rare(it));
+    let in_loop = |&block: &usize| flow.cfg.loop_of(flow.cfg.order[block]).is_some();
+    let always = !usual.is_empty() && !usual.iter().any(in_loop);
+    [
+        (!rare.is_empty()).then_some(Preserving::RareCalls),
+        always.then_some(Preserving::Always),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
 /// The operands of a call, in whichever registers suit the code round it.
