@@ -80,6 +80,7 @@ fn echo_stream(server: SocketAddr) {
 fn echo_server(board: &str, kernel: &str, config: &str) {
     let out_dir = tempfile::tempdir().unwrap();
     let mut machine = boot("echo_server", [board, kernel, config], out_dir.path());
+    machine.wait_for("echo: address 10.0.2.15/24");
     echo_datagrams(machine.forwarded("client:1235"));
     echo_stream(machine.forwarded("client:1236"));
     assert!(!machine.printed().contains("faulted"));
@@ -136,5 +137,36 @@ fn echo_server_on_qemu_virt_bare() {
 fn echo_server_on_qemu_virt_sel4() {
     if microkit_sdk().is_some() {
         echo_server("qemu_virt_aarch64", "sel4", "release");
+    }
+}
+
+/// Types more than the 64 KiB of each queue, so that they all wrap.
+fn serial_echo(board: &str, kernel: &str) {
+    let out_dir = tempfile::tempdir().unwrap();
+    let mut machine = boot("serial_echo", [board, kernel, "release"], out_dir.path());
+    let mut expected = String::from("serial_echo: ready\r\n");
+    machine.wait_for(&expected);
+    for seed in 0..70 {
+        let letters = pattern(seed, 1000).into_iter();
+        let line: String = letters.map(|byte| char::from(b' ' + byte % 95)).collect();
+        machine.type_in(&format!("{line}\r"));
+        let echoed = format!("{line}\r\n");
+        machine.wait_for(&echoed);
+        expected += &echoed;
+    }
+    assert!(machine.printed().ends_with(&expected));
+}
+
+#[test]
+fn serial_echo_on_bare() {
+    serial_echo("maaxboard", "bare");
+    serial_echo("qemu_virt_aarch64", "bare");
+}
+
+#[test]
+fn serial_echo_on_sel4() {
+    if microkit_sdk().is_some() {
+        serial_echo("maaxboard", "sel4");
+        serial_echo("qemu_virt_aarch64", "sel4");
     }
 }
