@@ -2,8 +2,9 @@
 
 use super::{Standing, diagram};
 use crate::image::record::{DomainRecord, ModuleRecord, ProgramRecord, SystemRecord};
-use pancake_build::assurance::{Assurance, EntryPoint, Status, Verification};
+use pancake_build::assurance::{Assumption, Assurance, EntryPoint, Status, Verification};
 use pancake_system::xml::escape;
+use std::collections::BTreeMap;
 use std::fmt::{self, Display};
 
 const STYLE: &str = include_str!("style.css");
@@ -339,14 +340,6 @@ fn module_section(module: &Assurance, intact_after_linking: Option<bool>) -> Htm
         };
         [code(&function.name), status, code(&function.location)]
     });
-    let assumptions = module.assumptions.iter().map(|assumption| {
-        let location = assumption.location.as_deref().unwrap_or_default();
-        [
-            Html::text(&assumption.kind),
-            Html::text(&assumption.text),
-            code(location),
-        ]
-    });
     let files = module
         .sources
         .iter()
@@ -376,7 +369,7 @@ fn module_section(module: &Assurance, intact_after_linking: Option<bool>) -> Htm
             module.entry_points.iter().map(entry_point),
         ),
         heading("Assumptions"),
-        table(["Kind", "What is assumed", "Source"], assumptions),
+        assumptions(&module.assumptions),
         heading("Functions"),
         table(["Function", "Status", "Source"], functions),
         folded(
@@ -388,6 +381,41 @@ fn module_section(module: &Assurance, intact_after_linking: Option<bool>) -> Htm
         ),
     ];
     parts.into_iter().collect()
+}
+
+/// Folded by kind, since a device's model makes over a hundred.
+fn assumptions(all: &[Assumption]) -> Html {
+    let mut kinds: BTreeMap<&str, Vec<[Html; 2]>> = BTreeMap::new();
+    for Assumption {
+        kind,
+        text,
+        location,
+    } in all
+    {
+        let pieces = text.split('`').enumerate();
+        let text = pieces.map(|(index, piece)| {
+            if index % 2 == 1 {
+                code(piece)
+            } else {
+                Html::text(piece)
+            }
+        });
+        let location = code(location.as_deref().unwrap_or_default());
+        kinds
+            .entry(kind)
+            .or_default()
+            .push([text.collect(), location]);
+    }
+    if kinds.is_empty() {
+        return paragraph("None.");
+    }
+    let fold = |(kind, rows): (&str, Vec<[Html; 2]>)| {
+        folded(
+            format!("{kind} ({})", rows.len()),
+            table(["What is assumed", "Source"], rows),
+        )
+    };
+    kinds.into_iter().map(fold).collect()
 }
 
 fn entry_point(entry: &EntryPoint) -> [Html; 3] {
