@@ -200,7 +200,7 @@ impl Proof<'_> {
     /// The same for an event after which the routine goes on.
     pub(super) fn pass_event(&mut self, path: &mut Path) -> Checked<Term> {
         let memory = self.synchronise(path, Some(self.unit.hints.flag.busy))?;
-        (path.step, path.source_moved) = (path.step + 1, true);
+        (path.step, path.source_moved, path.within_event) = (path.step + 1, true, true);
         Ok(memory)
     }
 

@@ -104,6 +104,7 @@ impl Proof<'_> {
         {
             let mut outcome = path.clone();
             self.resume(&mut outcome, callee, &group, (returns, handlers))?;
+            outcome.within_event = false;
             match &mut waiting {
                 Some(waiting) => {
                     outcome.offset = offset + 4;
@@ -113,7 +114,7 @@ impl Proof<'_> {
                     if let Err(failure) = self.leave(&mut outcome)
                         && !self.is_impossible(&mut outcome)
                     {
-                        path.step -= 1;
+                        path.step = outcome.step;
                         return Err(failure);
                     }
                 }

@@ -13,9 +13,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// How often the source may repeat a loop while the machine does nothing to match.
 const MAX_SILENT_REPEATS: u32 = 128;
-/// How often it may do so in one arm of an undecided branch.
-const MAX_GUARDED_REPEATS: u32 = 40;
-const MAX_GUARDED_LOOPS: usize = 3;
+/// How often it may repeat loops in the arms of undecided branches, and in how many arms.
+const MAX_GUARDED_REPEATS: u32 = 256;
+const MAX_GUARDED_LOOPS: usize = 6;
 
 #[derive(Clone, Copy)]
 pub(super) struct Goal {
@@ -62,6 +62,9 @@ impl<'a> Proof<'a> {
 
     /// Learns from the accesses that the source is bound to make before its next event.
     pub(super) fn look_ahead(&mut self, path: &mut Path) {
+        if path.within_event {
+            return;
+        }
         let mut ahead = path.clone();
         let effort = std::mem::replace(&mut self.prover.effort, Effort::Quick);
         if let Ok(event) = self.next_event(&mut ahead) {
@@ -200,29 +203,24 @@ impl<'a> Proof<'a> {
                 variables: path.state.variables.clone(),
             });
         }
-        let mut guards = BTreeSet::new();
-        for round in 0..=MAX_GUARDED_REPEATS {
-            running = self.run_to_stops(running, goal, memory, facts)?;
-            self.drop_impossible(&mut running, facts, Prover::proves_alone);
-            if round == 0 || !running.iter().any(|it| self.repeats(it, goal).is_some()) {
-                self.drop_impossible(&mut running, facts, Prover::proves);
+        // Loops in undecided arms are run only if nothing else rules those arms out.
+        for repeats in [0, MAX_GUARDED_REPEATS] {
+            let effort = self.prover.effort;
+            if repeats > 0 {
+                self.prover.effort = Effort::Quick;
             }
+            let stopped = self.run_to_stops(running.clone(), goal, repeats, memory, facts);
+            self.prover.effort = effort;
+            let mut stopped = stopped?;
+            self.drop_impossible(&mut stopped, facts, Prover::proves_alone);
+            self.drop_impossible(&mut stopped, facts, Prover::proves);
             // Between them the guards cover every run, so the last one left holds.
-            if let [thread] = &running[..] {
+            if let [thread] = &stopped[..] {
                 for &condition in &thread.guard {
                     facts.assume(&mut self.prover.terms, condition);
                 }
-                return Ok(running.swap_remove(0));
-            }
-            let mut repeats = false;
-            for thread in &mut running {
-                if let Some(step) = self.repeats(thread, goal) {
-                    (thread.step, thread.moved, repeats) = (step, true, true);
-                    guards.insert(thread.guard.clone());
-                }
-            }
-            // A loop whose test stays undecided has a new guard each time.
-            if !repeats || guards.len() > MAX_GUARDED_LOOPS {
+                return Ok(stopped.swap_remove(0));
+            } else if stopped.iter().all(|it| self.repeats(it, goal).is_none()) {
                 break;
             }
         }
@@ -244,28 +242,37 @@ impl<'a> Proof<'a> {
         &mut self,
         mut running: Vec<Thread>,
         goal: Option<Goal>,
+        mut repeats: u32,
         memory: Term,
         facts: &mut Facts,
     ) -> Checked<Vec<Thread>> {
-        let mut stopped = Vec::new();
+        let (mut stopped, mut guards) = (Vec::new(), BTreeSet::new());
         while let Some(mut thread) = self.earliest(&mut running) {
             let others = running.iter().map(|it| it.step).min().unwrap_or(usize::MAX);
             let count = running.len();
-            loop {
+            while thread.step < others && running.len() == count {
                 if self.prover.terms.exhausted() {
                     return refuse(Cause::Limit, "the work limit was reached");
-                } else if thread.reached(goal)
-                    || !self.take_step(&mut thread, memory, facts, &mut running)?
+                } else if !thread.reached(goal)
+                    && self.take_step(&mut thread, memory, facts, &mut running)?
                 {
-                    stopped.push(thread);
-                    break;
-                } else if thread.step >= others || running.len() > count {
-                    running.push(thread);
-                    break;
+                    continue;
                 }
+                // A loop whose test stays undecided has a new guard each time.
+                let may_repeat =
+                    repeats > 0 && !thread.guard.is_empty() && guards.len() <= MAX_GUARDED_LOOPS;
+                let Some(step) = self.repeats(&thread, goal).filter(|_| may_repeat) else {
+                    break;
+                };
+                (thread.step, thread.moved, repeats) = (step, true, repeats - 1);
+                guards.insert(thread.guard.clone());
+            }
+            match thread.step < others && running.len() == count {
+                true => stopped.push(thread),
+                false => running.push(thread),
             }
         }
-        Ok(stopped)
+        Ok(std::iter::from_fn(|| self.earliest(&mut stopped)).collect())
     }
 
     /// Drops the threads that no run takes, but never the last.

@@ -70,6 +70,8 @@ struct Path {
     /// How many instructions the machine has run.
     length: usize,
     branched: bool,
+    /// The source is past an event whose effects it may not have yet, so it must not be run.
+    within_event: bool,
     source_moved: bool,
 }
 
@@ -85,6 +87,7 @@ impl Path {
             unjustified: Vec::new(),
             length: 0,
             branched: false,
+            within_event: false,
             source_moved: false,
         }
     }
@@ -239,6 +242,7 @@ impl Proof<'_> {
     ) -> Checked {
         let object = &self.unit.object;
         while !path.state.facts.contradictory {
+            path.within_event = false;
             let left_cut = path.length > 0 || segment.from.is_none();
             if left_cut && self.routine.cuts.contains_key(&path.offset) && !self.start.is_refusal()
             {

@@ -16,6 +16,8 @@ use crate::term::{Node, ONE, Term, Terms, ZERO};
 const MAX_CASES: u32 = 8;
 /// The work after which a quick proof splits no further.
 const CASE_STEPS: u64 = 20_000;
+/// How many comparisons of memories may wait for one another.
+const MAX_OPEN_MEMORIES: u32 = 16;
 /// What one question to Z3 counts as.
 const STEPS_PER_QUERY: usize = 10_000;
 
@@ -35,6 +37,7 @@ pub(crate) struct Prover<'a> {
     pub effort: Effort,
     solver: &'a mut Solver,
     samples: sample::Samples,
+    open_memories: u32,
 }
 
 impl<'a> Prover<'a> {
@@ -44,6 +47,7 @@ impl<'a> Prover<'a> {
             effort,
             solver,
             samples: sample::Samples::default(),
+            open_memories: 0,
         }
     }
 
@@ -153,9 +157,13 @@ impl<'a> Prover<'a> {
     }
 
     fn proves_same_memory(&mut self, facts: &Facts, a: Term, b: Term) -> bool {
-        if !self.terms.is_memory(a) || !self.terms.is_memory(b) {
+        if !self.terms.is_memory(a)
+            || !self.terms.is_memory(b)
+            || self.open_memories == MAX_OPEN_MEMORIES
+        {
             return false;
         }
+        self.open_memories += 1;
         let (mut x, mut y) = (a, b);
         while let (
             &Node::Store(earlier_x, cell_x, value_x),
@@ -164,6 +172,7 @@ impl<'a> Prover<'a> {
         {
             let addresses = [cell_x, cell_y].map(|cell| self.terms.address(cell));
             if x == y
+                || self.terms.exhausted()
                 || cell_x.bytes != cell_y.bytes
                 || !self.proves_equal(facts, addresses[0], addresses[1])
                 || !self.proves_equal(facts, value_x, value_y)
@@ -172,6 +181,7 @@ impl<'a> Prover<'a> {
             }
             (x, y) = (earlier_x, earlier_y);
         }
+        self.open_memories -= 1;
         if x == y {
             return true;
         }

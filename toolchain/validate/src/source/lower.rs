@@ -12,7 +12,7 @@ use std::rc::Rc;
 
 /// Bounds on what hints can make of a program: its steps, and the depth of blocks and inlining.
 const MAX_STEPS: usize = 4_000_000;
-const MAX_DEPTH: usize = 20_000;
+const MAX_DEPTH: usize = 8_000;
 
 /// A function whose body is being written out.
 #[derive(Clone)]

@@ -231,6 +231,36 @@ fn a_callee_writes_only_what_its_hints_admit() {
     .refuses("writes 0 heap", "writes heap", Memory, "word of the state");
 }
 
+/// With the value from before the event, each source would go on to a semantic Error.
+#[test]
+fn hints_that_fail_within_an_event_do_not_excuse_what_follows() {
+    let (call, convention) = (
+        "str x30, [sp, -16]!; bl get",
+        "hint arguments x0; hint results x0",
+    );
+    Fixture::new(
+        "fun get(d) { if g0 == 1 { !ldw g0, d; return lds 1 @base + g0; } return d; }
+         export fun f(d) { return get(d); }",
+        &format!(
+            "{call}; ldr x30, [sp], 16; leave
+             get:; function get; {convention}; hint writes 0
+             adrp x2, state + 64; add x2, x2, :lo12:state + 64; ldur x1, [x2, -48]; cmp x1, 1; b.ne 1f
+             shared ldr x1, [x0]; stur x1, [x2, -48]; ldr x0, [x2, x1]; 1:; ret"
+        ),
+    )
+    .with("stur x1, [x2, -48]; ldr x0, [x2, x1]", "brk 0")
+    .refuses("writes 0", "writes", Hints, "assigns a global");
+    Fixture::new(
+        "fun get(d) { return d; } export fun f(d) { var i = 1; i = get(d); return lds 1 @base + i; }",
+        &format!(
+            "{call}; adrp x2, state + 64; add x2, x2, :lo12:state + 64; ldr x0, [x2, x0]; ldr x30, [sp], 16; leave
+             get:; function get; {convention}; hint area 0; ret"
+        ),
+    )
+    .with("ldr x0, [x2, x0]", "brk 0")
+    .refuses("area 0", "area 4096", Memory, "outside the routine's frame");
+}
+
 #[test]
 fn exceptions_reach_their_handler_or_a_fault() {
     Fixture::new(

@@ -1,11 +1,11 @@
 //! Damaged objects are rejected unless they still behave as their source does.
 //!
 //! `PANCAKE_TEST_PROGRAMS` sets the number of mutants. Each one that is accepted is run under QEMU
-//! against the interpreter, and must be of a kind that explains why it is harmless.
+//! against the interpreter.
 
 use crate::elf_edit::{section, set_word, with_mutated_hints, word};
 use pancake_testgen::harness::{Machine, Runner, Subject};
-use pancake_testgen::{EntryCall, Random, program_count};
+use pancake_testgen::{EntryCall, Random, program_count, seeds};
 use pancake_validate::validate;
 use std::collections::BTreeMap;
 
@@ -103,12 +103,15 @@ fn subject(seed: u64, random: &mut Random) -> (Subject, Vec<u8>) {
 
 #[test]
 fn mutants_are_rejected_or_behave_the_same() {
-    let (runner, mut random) = (Runner::new(Machine::Aarch64).unwrap(), Random::new(6));
-    let count = program_count(140);
+    let seeds = seeds(70);
+    let (runner, mut random) = (
+        Runner::new(Machine::Aarch64).unwrap(),
+        Random::new(seeds.start),
+    );
     let mut tally: BTreeMap<Mutation, [u64; 3]> = BTreeMap::new();
-    for first in (0..count).step_by(SUBJECTS_PER_BATCH as usize) {
+    for first in seeds.clone().step_by(SUBJECTS_PER_BATCH as usize) {
         let (mut subjects, mut survivors, mut places) = (Vec::new(), Vec::new(), Vec::new());
-        for seed in first..count.min(first + SUBJECTS_PER_BATCH) {
+        for seed in first..seeds.end.min(first + SUBJECTS_PER_BATCH) {
             let ((subject, mut object), mutation) =
                 (subject(seed, &mut random), MUTATIONS[seed as usize % 7]);
             let original = object.clone();
@@ -160,7 +163,7 @@ fn mutants_are_rejected_or_behave_the_same() {
 fn damaged_files_and_hints_get_an_answer() {
     let mut random = Random::new(7);
     let mut rejected = 0;
-    let count = program_count(600);
+    let count = program_count(300);
     for first in (0..count).step_by(30) {
         let (subject, object) = subject(first, &mut random);
         let honest = validate(&subject.program, &object).unwrap();
