@@ -5,7 +5,7 @@
 //! each address ran, are left in `build/bench/compiler`.
 
 use lionsos_bench::function::Executable;
-use lionsos_bench::{Result, subjects};
+use lionsos_bench::{Result, driver, subjects};
 use pancake_codegen::{native, portable};
 use pancake_lang::abi::Module;
 use pancake_lang::interpret::{Config, Instance, SharedMemory};
@@ -30,6 +30,8 @@ const PROGRAMS: [(&str, u64); 10] = [
     ("sort", 1024),
     ("structs", 20),
 ];
+const DRIVER: &str = "enet";
+const DRIVER_BATCH: u64 = 32;
 const HEAP_BYTES: u64 = 64 << 10;
 const BACK_ENDS: [&str; 3] = ["native", "clang", "gcc"];
 const C_FLAGS: [&str; 4] = ["-O2", "-mcpu=cortex-a53", "-mstrict-align", "-fno-pic"];
@@ -49,6 +51,9 @@ fn run() -> Result<()> {
         let counts = measure_program(name, argument, &mut rejections)
             .map_err(|error| format!("{name}: {error}"))?;
         rows.push((name, counts));
+    }
+    if wanted(DRIVER) {
+        rows.push((DRIVER, measure_driver()?));
     }
 
     println!("\nExecuted instructions\n");
@@ -83,6 +88,14 @@ fn for_each_back_end(mut count: impl FnMut(usize) -> Result<u64>) -> Result<[u64
         counts[index] = count(index).map_err(|error| format!("{back_end}: {error}"))?;
     }
     Ok(counts)
+}
+
+/// The driver's whole protection domain, which checks every packet.
+fn measure_driver() -> Result<[u64; 3]> {
+    let domains = subjects::each_back_end()?;
+    for_each_back_end(|index| {
+        Ok(driver::measure(&std::fs::read(&domains[index].1)?, DRIVER_BATCH)?.instructions)
+    })
 }
 
 /// Adds to `rejections` if the validator does not accept the native object.
