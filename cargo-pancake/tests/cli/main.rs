@@ -5,6 +5,7 @@ mod bindings;
 mod build;
 mod build_systems;
 mod c_callers;
+mod cake_backend;
 mod editor;
 mod editor_client;
 mod front_end;

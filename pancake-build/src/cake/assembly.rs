@@ -54,5 +54,8 @@ fn in_symbol(c: char) -> bool {
 /// The `x` of `.globl x`.
 fn global_symbol(line: &str) -> Option<&str> {
     let mut words = line.split_whitespace();
-    matches!(words.next()?, ".globl" | ".global").then(|| words.next())?
+    words
+        .next()
+        .filter(|word| matches!(*word, ".globl" | ".global"))?;
+    Some(words.next()?.trim_matches('"'))
 }
