@@ -9,7 +9,7 @@ mod statement;
 
 use crate::{Case, Config, EntryCall, Features, Random};
 use expression::bare;
-use scope::{Kind, Scope, Shape};
+use scope::{Kind, Region, Scope, Shape};
 use std::collections::BTreeSet;
 
 /// A recursive function is first called with at most this much fuel, and passes on one less.
@@ -333,6 +333,9 @@ impl Generator<'_> {
         let name = self.declaration_of(Kind::Data(Shape::Word));
         if self.features.shared_memory {
             self.line(format!("!ldw {name}, {};", crate::DEVICE.start));
+        } else if self.features.local_memory {
+            let address = self.address(Region::Local, 8, 0);
+            self.line(format!("{name} = lds 1 {address};"));
         }
     }
 
