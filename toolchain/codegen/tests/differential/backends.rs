@@ -4,6 +4,7 @@ use pancake_codegen::{native, portable};
 use pancake_testgen::harness::{self, Machine, Observation, Runner, Subject};
 use pancake_testgen::{Case, EntryCall, shrink};
 use std::io;
+use std::panic::UnwindSafe;
 use std::process::Command;
 use std::sync::LazyLock;
 
@@ -50,6 +51,10 @@ pub fn compile_c(mut compiler: Command, flags: &[&str], text: &str) -> io::Resul
 }
 
 /// A panic is a failure like any other, so that it can be shrunk.
+fn catching<T>(step: impl FnOnce() -> Result<T, String> + UnwindSafe) -> Result<T, String> {
+    std::panic::catch_unwind(step).unwrap_or_else(|_| Err("panicked".into()))
+}
+
 fn compile_native(subject: &Subject) -> io::Result<Vec<u8>> {
     let Subject {
         program,
@@ -57,14 +62,32 @@ fn compile_native(subject: &Subject) -> io::Result<Vec<u8>> {
         module,
         ..
     } = subject;
-    let compile = || {
-        let object =
-            native::compile(program, sources, module).map_err(|error| error.one_line(sources))?;
-        Ok(object.bytes)
-    };
-    let compiled: Result<Vec<u8>, String> =
-        std::panic::catch_unwind(compile).unwrap_or_else(|_| Err("panicked".into()));
-    compiled.map_err(io::Error::other)
+    let compile =
+        || native::compile(program, sources, module).map_err(|error| error.one_line(sources));
+    Ok(catching(compile).map_err(io::Error::other)?.bytes)
+}
+
+/// The validator must accept an object exactly when it is right.
+fn with_validation(subject: &Subject, object: &[u8], difference: Option<String>) -> Option<String> {
+    let validated = catching(|| {
+        let validated = pancake_validate::validate(&subject.program, object);
+        let validated =
+            validated.map_err(|rejection| rejection.diagnostic().one_line(&subject.sources))?;
+        assert_eq!(validated.module, subject.module);
+        Ok(())
+    });
+    match (difference, validated) {
+        (None, Ok(())) => None,
+        (None, Err(cause)) => Some(format!(
+            "it runs correctly, but the validator says: {cause}"
+        )),
+        (Some(difference), Ok(())) => {
+            Some(format!("THE VALIDATOR ACCEPTS WRONG CODE: {difference}"))
+        }
+        (Some(difference), Err(_)) => {
+            Some(format!("the validator rightly rejects it: {difference}"))
+        }
+    }
 }
 
 impl Backend {
@@ -101,10 +124,20 @@ impl Backend {
         runner(self.machine()).run(subjects, &self.objects(subjects)?)
     }
 
+    fn check(self, subjects: &[&Subject]) -> io::Result<Vec<Option<String>>> {
+        let objects = self.objects(subjects)?;
+        let mut failures = runner(self.machine()).differences(subjects, &objects)?;
+        if self == Backend::Native {
+            for ((subject, object), failure) in subjects.iter().zip(&objects).zip(&mut failures) {
+                *failure = with_validation(subject, object, failure.take());
+            }
+        }
+        Ok(failures)
+    }
+
     /// What is wrong with each subject, if anything is.
     pub fn failures(self, subjects: &[&Subject]) -> Vec<Option<String>> {
-        let objects = self.objects(subjects);
-        match objects.and_then(|objects| runner(self.machine()).differences(subjects, &objects)) {
+        match self.check(subjects) {
             Ok(differences) => differences,
             Err(error) if subjects.len() == 1 => vec![Some(error.to_string())],
             Err(error) => {
@@ -131,7 +164,16 @@ impl Backend {
     /// A small program that also fails, and how it does.
     pub fn reproducer(self, subject: &Subject) -> String {
         let failure = |subject: &Subject| self.failures(&[subject]).remove(0);
-        let small = shrink(&subject.case, |subject| failure(subject).is_some());
+        let fails_to_build = |subject: &Subject| {
+            compile_native(subject).map_or(true, |object| {
+                with_validation(subject, &object, None).is_some()
+            })
+        };
+        // Linking and running take most of the time, so they are left out where they can be.
+        let small = match self == Backend::Native && fails_to_build(subject) {
+            true => shrink(&subject.case, fails_to_build),
+            false => shrink(&subject.case, |subject| failure(subject).is_some()),
+        };
         let small = Subject::load("shrunk", small).unwrap();
         format!("{}\n{}", small.case, failure(&small).unwrap_or_default())
     }

@@ -4,8 +4,6 @@ use crate::backends::Backend::{self, Clang, Gcc, Native};
 use pancake_testgen::harness::Machine::{Aarch64, Host};
 use pancake_testgen::harness::Subject;
 
-const BATCH: usize = 50;
-
 /// The C compiler is the slowest step, so a long run mostly takes the quickest.
 fn portable_backend(batch: usize) -> Backend {
     match batch % 100 {
@@ -25,7 +23,9 @@ fn portable_backend(batch: usize) -> Backend {
 fn generated_programs_behave_alike_in_every_back_end() {
     let seeds = Vec::from_iter(pancake_testgen::seeds(300));
     let mut failures: Vec<(Backend, Subject)> = Vec::new();
-    for (batch, seeds) in seeds.chunks(BATCH).enumerate() {
+    // A short run must reach every C compiler, and a long one gains by linking less often.
+    let batch_size = (seeds.len() / 6).clamp(1, 200);
+    for (batch, seeds) in seeds.chunks(batch_size).enumerate() {
         let subjects = Vec::from_iter(seeds.iter().map(|&seed| Subject::varied(seed)));
         let subjects = Vec::from_iter(&subjects);
         for backend in [Native, portable_backend(batch)] {
