@@ -47,7 +47,13 @@ pub(crate) fn compile(job: &Job, checked: &mut Checked) -> Result<Object, Error>
         listing.scratch_globals,
         &assembly,
     );
-    let flags = [C_FLAGS, &["-g0", "-fno-lto"]].concat();
+    let mut flags = [C_FLAGS, &["-g0", "-fno-lto"]].concat();
+    // `cake`'s code has no landing pads, so the object must not claim to.
+    match target {
+        "arm8" => flags.push("-mbranch-protection=none"),
+        "x64" => flags.push("-fcf-protection=none"),
+        _ => {}
+    }
     let mut object = c_compiler::compile(job, &format!("{}.c", job.module.name), &shim, &flags)?;
     object.tools.push(Tool {
         name: "cake".into(),

@@ -36,6 +36,7 @@ fn generated_programs_behave_alike_in_every_back_end() {
                 }
             }
         }
+        println!("batch {batch}: {} failures so far", failures.len());
     }
     let shortest = failures
         .iter()
