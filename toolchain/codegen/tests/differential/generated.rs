@@ -4,18 +4,25 @@ use crate::backends::Backend::{self, Clang, Gcc, Native};
 use pancake_testgen::harness::Machine::{Aarch64, Host};
 use pancake_testgen::harness::Subject;
 
-/// The C compiler is the slowest step, so a long run mostly takes the quickest.
-fn portable_backend(batch: usize) -> Backend {
-    match batch % 100 {
-        0 => Gcc(Host, "-O2"),
-        1 => Clang(Aarch64, "-O2 -mstrict-align"),
-        2 => Gcc(Aarch64, "-O1"),
-        3 => Gcc(
-            Host,
-            "-O0 -fsanitize=undefined -fsanitize-undefined-trap-on-error",
-        ),
-        4 => Clang(Host, "-O0 -fsanitize=undefined -fsanitize-trap=undefined"),
-        _ => Clang(Host, "-O0"),
+const PORTABLE: [Backend; 6] = [
+    Gcc(Host, "-O2"),
+    Clang(Aarch64, "-O2 -mstrict-align"),
+    Gcc(Aarch64, "-O1"),
+    Gcc(
+        Host,
+        "-O0 -fsanitize=undefined -fsanitize-undefined-trap-on-error",
+    ),
+    Clang(Host, "-O0 -fsanitize=undefined -fsanitize-trap=undefined"),
+    Clang(Host, "-O0"),
+];
+
+/// The C compiler is the slowest step, so a long run mostly takes the last, which is the quickest.
+/// A program on its own gets them all, so that any failure can be repeated.
+fn portable_backends(seeds: &[u64], batch_size: usize) -> &'static [Backend] {
+    let batch = seeds[0] as usize / batch_size;
+    match batch_size {
+        1 => &PORTABLE,
+        _ => &PORTABLE[(batch % 100).min(PORTABLE.len() - 1)..][..1],
     }
 }
 
@@ -25,10 +32,10 @@ fn generated_programs_behave_alike_in_every_back_end() {
     let mut failures: Vec<(Backend, Subject)> = Vec::new();
     // A short run must reach every C compiler, and a long one gains by linking less often.
     let batch_size = (seeds.len() / 6).clamp(1, 200);
-    for (batch, seeds) in seeds.chunks(batch_size).enumerate() {
+    for seeds in seeds.chunks(batch_size) {
         let subjects = Vec::from_iter(seeds.iter().map(|&seed| Subject::varied(seed)));
         let subjects = Vec::from_iter(&subjects);
-        for backend in [Native, portable_backend(batch)] {
+        for backend in [&[Native], portable_backends(seeds, batch_size)].concat() {
             for (&subject, failure) in subjects.iter().zip(backend.failures(&subjects)) {
                 if let Some(failure) = failure {
                     println!("{}, {backend:?}: {failure}", subject.module.name);
@@ -36,7 +43,11 @@ fn generated_programs_behave_alike_in_every_back_end() {
                 }
             }
         }
-        println!("batch {batch}: {} failures so far", failures.len());
+        println!(
+            "{} failures up to seed {}",
+            failures.len(),
+            seeds[seeds.len() - 1]
+        );
     }
     let shortest = failures
         .iter()
