@@ -2,7 +2,6 @@
 
 use crate::inputs::{HeapArgs, ProgramArgs, ProofArgs, word};
 use crate::ui::Ui;
-use pancake_build::assurance::Verification;
 use pancake_build::{Artifacts, Backend, Error, ErrorKind, Job, Target};
 use pancake_lang::abi::Module;
 use pancake_support::files::{remove_if_present, write_atomically};
@@ -94,11 +93,7 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
         assurance, checked, ..
     } = written?;
     ui.diagnostics(&checked.loaded.diagnostics, &checked.loaded.sources);
-    let source = match assurance.verification {
-        Verification::Proved if assurance.fully_proved() => "verified",
-        Verification::Proved => "verified but for trusted functions",
-        Verification::Skipped | Verification::NothingSpecified => "not verified",
-    };
+    let source = assurance.source_status();
     let object = if assurance.validated {
         "validated"
     } else {

@@ -169,12 +169,34 @@ impl Assurance {
         serde_json::to_string_pretty(self).expect("every map key is a string") + "\n"
     }
 
-    /// Whether the verifier ran and trusted no function.
+    /// How far the source is proved, in words.
+    pub fn source_status(&self) -> &'static str {
+        match self.verification {
+            Verification::Proved if self.fully_proved() => "verified",
+            Verification::Proved => "verified but for its `trusted` and `assume` annotations",
+            Verification::Skipped | Verification::NothingSpecified => "not verified",
+        }
+    }
+
+    /// Whether the verifier ran, and the program has no `trusted`, `assume` or `inhale`.
     pub fn fully_proved(&self) -> bool {
-        self.verification == Verification::Proved
-            && self
-                .functions
-                .iter()
-                .all(|function| matches!(function.status, Status::Proved | Status::Unused))
+        self.verification == Verification::Proved && self.gap().is_none()
+    }
+
+    /// The first function that is not proved, or else the first `assume`, as "the module ..." goes on.
+    pub fn gap(&self) -> Option<String> {
+        let is_gap =
+            |function: &&Function| !matches!(function.status, Status::Proved | Status::Unused);
+        if let Some(Function { name, location, .. }) = self.functions.iter().find(is_gap) {
+            return Some(format!("does not prove `{name}` ({location})"));
+        }
+        let assumed = self
+            .assumptions
+            .iter()
+            .find(|assumed| assumed.kind == "assume")?;
+        Some(format!(
+            "has an `assume` ({})",
+            assumed.location.as_deref().unwrap_or("somewhere")
+        ))
     }
 }

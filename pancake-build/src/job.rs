@@ -5,8 +5,9 @@ use crate::interface::{self, Interface};
 use crate::{Backend, Error, ErrorKind, Target, c_compiler, cake, native, record};
 use pancake_lang::abi::Module;
 use pancake_lang::diagnostic::Diagnostic;
-use pancake_lang::program::{Program, Stmt, StmtKind};
+use pancake_lang::program::{Program, StmtKind};
 use pancake_lang::source::SourceMap;
+use pancake_lang::walk::statements;
 use pancake_lang::{Loaded, with_large_stack};
 use pancake_validate::Validated;
 use pancake_verify::{Report, Verdict};
@@ -140,27 +141,13 @@ impl Inputs {
 impl Checked {
     /// Whether the program has any annotation.
     pub fn is_annotated(&self) -> bool {
-        fn annotated(block: &[Stmt]) -> bool {
-            block.iter().any(|statement| match &statement.kind {
-                StmtKind::Annotation(_) => true,
-                StmtKind::If {
-                    then, otherwise, ..
-                } => annotated(then) || annotated(otherwise),
-                StmtKind::While { body, .. } | StmtKind::Block(body) => annotated(body),
-                StmtKind::Call {
-                    handler: Some(handler),
-                    ..
-                } => annotated(&handler.body),
-                _ => false,
-            })
-        }
-        let in_bodies = || {
-            self.program
-                .functions
-                .iter()
-                .any(|function| annotated(&function.body))
-        };
-        !self.program.annotations.is_empty() || with_large_stack(in_bodies)
+        let mut code = self
+            .program
+            .functions
+            .iter()
+            .flat_map(|function| statements(&function.body));
+        !self.program.annotations.is_empty()
+            || code.any(|statement| matches!(statement.kind, StmtKind::Annotation(_)))
     }
 
     /// The program as plain Pancake.
@@ -214,6 +201,11 @@ impl Job {
 
     /// Runs every stage. Nothing is written but the proof cache.
     pub fn run(&self) -> Result<Artifacts, Error> {
+        if !self.prover.only.is_empty() {
+            return Err(Error::usage(
+                "a build proves every function: `only` is for `verify`",
+            ));
+        }
         with_large_stack(|| {
             let backend = Backend::choose(self.backend, &self.target)?;
             let mut checked = self.check()?;
@@ -282,11 +274,13 @@ impl Job {
         object: Object,
     ) -> Artifacts {
         let assurance = record::assurance(self, &checked, backend, report, &object);
-        let interface = Interface::new(&checked.program, &self.module, &assurance);
-        let (header, bindings) = (
-            interface.c_header(),
-            interface.rust_bindings(self.foreign_in_rust),
+        let interface = Interface::new(
+            &checked.program,
+            &self.module,
+            &assurance,
+            self.foreign_in_rust,
         );
+        let (header, bindings) = (interface.c_header(), interface.rust_bindings());
         Artifacts {
             object: object.bytes,
             header,

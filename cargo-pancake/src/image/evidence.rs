@@ -1,7 +1,7 @@
 //! Carries what was proved of each module over to the configured program.
 
 use super::record::ModuleRecord;
-use pancake_build::assurance::{Assurance, Status, Verification};
+use pancake_build::assurance::{Assurance, Verification};
 use pancake_lang::diagnostic::Diagnostic;
 use pancake_support::files;
 use pancake_system::elf::Elf;
@@ -112,12 +112,7 @@ fn shortfall(domain: &Domain, guarantee: Guarantee, modules: &[ModuleRecord]) ->
                 (Guarantee::Verified, Verification::NothingSpecified) => {
                     "has no contract and no model".into()
                 }
-                (Guarantee::Verified, Verification::Proved) => {
-                    let function = assurance.functions.iter().find(|function| {
-                        !matches!(function.status, Status::Proved | Status::Unused)
-                    })?;
-                    format!("does not prove `{}` ({})", function.name, function.location)
-                }
+                (Guarantee::Verified, Verification::Proved) => assurance.gap()?,
             };
             Some(format!("module `{}` {problem}", assurance.module))
         },

@@ -80,3 +80,37 @@ fn a_skeleton_has_the_methods_that_a_model_lacks() {
         .stdout;
     assert!(skeleton.contains("method store_level("), "{skeleton}");
 }
+
+#[test]
+fn a_binding_is_safe_only_if_its_proof_assumes_nothing() {
+    let poke = |guard: &str| {
+        format!(
+            "export fun poke(i) {{ /@ ensures retval == 0 @/ {guard} st @base + 8 * i, 1; return 0; }}"
+        )
+    };
+    let believed =
+        "/@ method ffifill(c: Int, clen: Int, a: Int, alen: Int) ensures heap[0] < 4 @/\n";
+    for (source, status, signature) in [
+        (
+            poke("if i >+ 3 { return 0; }"),
+            "(verified;",
+            "pub fn poke(",
+        ),
+        (
+            poke("/@ assume i < 4 @/"),
+            "(verified but for",
+            "pub unsafe fn poke(",
+        ),
+        (
+            believed.to_owned() + &poke("@fill(0, 0, @base, 8); i = lds 1 @base;"),
+            "(verified;",
+            "pub unsafe fn poke(",
+        ),
+    ] {
+        let project = Project::new(&[("m.pnk", &source)]);
+        project
+            .pancake("build m.pnk -o m.o --rust m.rs")
+            .exits(0, status);
+        assert!(project.text("m.rs").contains(signature), "{source}");
+    }
+}

@@ -4,16 +4,17 @@ mod c;
 mod reach;
 mod rust;
 
-use crate::assurance::{Assurance, EntryPoint, Status, Verification};
+use crate::assurance::{Assurance, EntryPoint, Status};
 use pancake_lang::abi::Module;
 use pancake_lang::diagnostic::Diagnostic;
 use pancake_lang::program::{Function, FunctionId, Program};
-use reach::Reach;
+use reach::{Footing, Reach};
 
 pub(crate) struct Interface<'a> {
     module: &'a Module,
     assurance: &'a Assurance,
     entries: Vec<Entry<'a>>,
+    foreign_in_rust: bool,
     foreign: Vec<ForeignFunction<'a>>,
 }
 
@@ -78,9 +79,23 @@ pub(crate) fn check_symbols(program: &Program, module: &Module) -> Vec<Diagnosti
 }
 
 impl<'a> Interface<'a> {
-    pub(crate) fn new(program: &'a Program, module: &'a Module, assurance: &'a Assurance) -> Self {
+    pub(crate) fn new(
+        program: &'a Program,
+        module: &'a Module,
+        assurance: &'a Assurance,
+        foreign_in_rust: bool,
+    ) -> Self {
         let unproved = |id: FunctionId| assurance.functions[id.0 as usize].status != Status::Proved;
         let reach = Reach::of(program, unproved);
+        // Where memory lies is the linker's doing, and changing it behind the module's back is unsafe.
+        let has_assumptions = assurance
+            .assumptions
+            .iter()
+            .any(|assumed| assumed.kind != "memory");
+        let footing = Footing {
+            has_assumptions,
+            foreign_in_c: !foreign_in_rust,
+        };
         let entries = entry_points(program, module)
             .into_iter()
             .zip(&assurance.entry_points);
@@ -90,7 +105,7 @@ impl<'a> Interface<'a> {
                 .iter()
                 .map(|clause| format!("requires {clause}"))
                 .collect();
-            duties.extend(reach[id.0 as usize].duties().map(String::from));
+            duties.extend(reach[id.0 as usize].duties(footing).map(String::from));
             Entry {
                 function: &program[id],
                 record,
@@ -109,17 +124,14 @@ impl<'a> Interface<'a> {
             module,
             assurance,
             entries: entries.collect(),
+            foreign_in_rust,
             foreign: foreign.collect(),
         }
     }
 
     /// One sentence on what was proved.
     fn summary(&self) -> String {
-        let source = match self.assurance.verification {
-            Verification::Proved if self.assurance.fully_proved() => "verified",
-            Verification::Proved => "verified but for its trusted functions",
-            Verification::Skipped | Verification::NothingSpecified => "not verified",
-        };
+        let source = self.assurance.source_status();
         let object = if self.assurance.validated {
             "validated"
         } else {

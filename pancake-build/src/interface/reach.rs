@@ -1,21 +1,31 @@
-//! Which memory an entry point can touch, and so whether calling it is safe.
+//! What an entry point can touch, and so whether calling it is safe.
 
-use pancake_lang::program::{Expr, ExprKind, FunctionId, Program, Stmt, StmtKind};
+use pancake_lang::abi::Intrinsic;
+use pancake_lang::program::{Expr, ExprKind, FunctionId, Program, StmtKind};
+use pancake_lang::walk::statements;
 
 /// What a function, or anything that it calls, may do.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Reach {
     shared_memory: bool,
+    any_memory: bool,
+    foreign_call: bool,
     /// Runs code that has no proof, and whose mistakes could corrupt memory.
-    unproved_access: bool,
+    unproved: bool,
 }
 
-/// What one function's own statements do.
-#[derive(Default)]
-struct Direct {
-    shared_memory: bool,
-    accesses_memory: bool,
-    callees: Vec<FunctionId>,
+/// What the whole module rests on.
+#[derive(Clone, Copy)]
+pub(super) struct Footing {
+    /// Its proof believes something that safe code could make false.
+    pub(super) has_assumptions: bool,
+    /// Its foreign functions are not safe Rust.
+    pub(super) foreign_in_c: bool,
+}
+
+fn loads(expr: &Expr) -> bool {
+    expr.parts()
+        .any(|part| matches!(part.kind, ExprKind::Load { .. }))
 }
 
 impl Reach {
@@ -27,30 +37,36 @@ impl Reach {
         let mut callers = vec![Vec::new(); program.functions.len()];
         let mut reach = Vec::new();
         for id in ids() {
-            let mut direct = Direct::default();
-            direct.block(&program[id].body);
-            if id == program.main {
-                program
-                    .globals
-                    .iter()
-                    .for_each(|global| direct.expr(&global.initial));
+            let mut own = Reach::default();
+            for statement in statements(&program[id].body) {
+                match &statement.kind {
+                    StmtKind::SharedLoad { .. } | StmtKind::SharedStore { .. } => {
+                        own.shared_memory = true
+                    }
+                    StmtKind::Store { .. } => own.any_memory = true,
+                    StmtKind::Foreign { function, .. } => match program[*function].intrinsic {
+                        Some(Intrinsic::CacheCleanLine | Intrinsic::CacheFlushLine) => {
+                            own.shared_memory = true
+                        }
+                        Some(_) => {}
+                        None => own.foreign_call = true,
+                    },
+                    _ => {}
+                }
+                own.any_memory |= own.shared_memory || statement.operands().into_iter().any(loads);
+                if let Some(call) = statement.call() {
+                    callers[call.function.0 as usize].push(id.0 as usize);
+                }
             }
-            direct
-                .callees
-                .iter()
-                .for_each(|callee| callers[callee.0 as usize].push(id.0 as usize));
-            reach.push(Reach {
-                shared_memory: direct.shared_memory,
-                unproved_access: unproved(id) && (mixed || direct.accesses_memory),
-            });
+            own.any_memory |=
+                id == program.main && program.globals.iter().any(|global| loads(&global.initial));
+            own.unproved = unproved(id) && (mixed || own.any_memory);
+            reach.push(own);
         }
         let mut changed: Vec<usize> = (0..reach.len()).collect();
         while let Some(callee) = changed.pop() {
             for &caller in &callers[callee] {
-                let joined = Reach {
-                    shared_memory: reach[caller].shared_memory || reach[callee].shared_memory,
-                    unproved_access: reach[caller].unproved_access || reach[callee].unproved_access,
-                };
+                let joined = reach[caller].with(reach[callee]);
                 if std::mem::replace(&mut reach[caller], joined) != joined {
                     changed.push(caller);
                 }
@@ -59,80 +75,37 @@ impl Reach {
         reach
     }
 
+    fn with(self, other: Self) -> Self {
+        Self {
+            shared_memory: self.shared_memory || other.shared_memory,
+            any_memory: self.any_memory || other.any_memory,
+            foreign_call: self.foreign_call || other.foreign_call,
+            unproved: self.unproved || other.unproved,
+        }
+    }
+
     /// What follows for the caller.
-    pub(super) fn duties(self) -> impl Iterator<Item = &'static str> {
-        let shared = "the shared memory that it accesses is mapped, and behaves as any model says";
-        let unproved = "its unproved code is correct: nothing checks its memory accesses";
-        [
-            (self.shared_memory, shared),
-            (self.unproved_access, unproved),
-        ]
-        .into_iter()
-        .filter_map(|(applies, duty)| applies.then_some(duty))
-    }
-}
-
-impl Direct {
-    fn block(&mut self, block: &[Stmt]) {
-        block
-            .iter()
-            .for_each(|statement| self.statement(&statement.kind));
-    }
-
-    fn statement(&mut self, statement: &StmtKind) {
-        match statement {
-            StmtKind::Skip | StmtKind::Break | StmtKind::Continue | StmtKind::Annotation(_) => {}
-            StmtKind::Assign { value, .. }
-            | StmtKind::Return(value)
-            | StmtKind::Throw { value, .. } => {
-                self.expr(value);
-            }
-            StmtKind::Store { .. } => self.accesses_memory = true,
-            StmtKind::SharedLoad { .. } | StmtKind::SharedStore { .. } => {
-                (self.shared_memory, self.accesses_memory) = (true, true);
-            }
-            StmtKind::Call { call, .. } | StmtKind::TailCall(call) => {
-                self.callees.push(call.function);
-                call.arguments
-                    .iter()
-                    .for_each(|argument| self.expr(argument));
-                if let StmtKind::Call {
-                    handler: Some(handler),
-                    ..
-                } = statement
-                {
-                    self.block(&handler.body);
-                }
-            }
-            StmtKind::AddWithCarry { operands, .. } => operands.iter().for_each(|e| self.expr(e)),
-            StmtKind::Foreign { arguments, .. } => arguments.iter().for_each(|e| self.expr(e)),
-            StmtKind::If {
-                condition,
-                then,
-                otherwise,
-            } => {
-                self.expr(condition);
-                self.block(then);
-                self.block(otherwise);
-            }
-            StmtKind::While { condition, body } => {
-                self.expr(condition);
-                self.block(body);
-            }
-            StmtKind::Block(block) => self.block(block),
-        }
-    }
-
-    fn expr(&mut self, expr: &Expr) {
-        match &expr.kind {
-            ExprKind::Const(_) | ExprKind::Var(_) | ExprKind::Base | ExprKind::Top => {}
-            ExprKind::Load { .. } => self.accesses_memory = true,
-            ExprKind::Struct(fields) => fields.iter().for_each(|field| self.expr(field)),
-            ExprKind::Field { of: inner, .. } | ExprKind::Not(inner) => self.expr(inner),
-            ExprKind::Binary { left, right, .. } => {
-                self.expr(left);
-                self.expr(right);
-            }
-        }
+    pub(super) fn duties(self, footing: Footing) -> impl Iterator<Item = &'static str> {
+        let duties = [
+            (
+                self.shared_memory,
+                "the shared memory that it accesses is mapped",
+            ),
+            (
+                self.any_memory && footing.has_assumptions,
+                "the assumptions in assurance.json hold",
+            ),
+            (
+                self.unproved,
+                "its unproved code is correct: nothing checks its memory accesses",
+            ),
+            (
+                self.foreign_call && footing.foreign_in_c,
+                "the foreign functions are sound for what it passes them",
+            ),
+        ];
+        duties
+            .into_iter()
+            .filter_map(|(applies, duty)| applies.then_some(duty))
     }
 }
