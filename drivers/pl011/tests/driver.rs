@@ -161,7 +161,7 @@ fn bugs_in_the_shared_library_are_rejected() {
             from: "    if rx_enabled == 0 {\n        return 0;\n    }\n",
             to: "",
             function: "rx_fill",
-            rule: "rx_wanted",
+            rule: "!ld32 head, rx_queue",
         },
         Bug {
             name: "a waiting producer is not notified",
