@@ -40,7 +40,7 @@ pub struct Options {
     pub timeout: Duration,
     /// Stops at the first function that is rejected.
     pub fail_fast: bool,
-    /// Runs a failed proof again to find values that break it.
+    /// Shows values that break a failed proof.
     pub counterexamples: bool,
     /// Fills [`crate::Report::viper`].
     pub emit_viper: bool,

@@ -10,7 +10,7 @@ use crate::viper::names;
 use pancake_lang::program::Shape;
 use pancake_lang::source::Span;
 
-const MAX_DEFINE_DEPTH: u32 = 16;
+pub const MAX_DEFINE_DEPTH: u32 = 16;
 
 /// An index of `heap` that subtracts `@base` means the real address by it.
 fn subtracts_base(index: &Expr) -> bool {
@@ -112,6 +112,19 @@ impl<'a> Encoder<'a, '_> {
 
     pub(super) fn evaluate(&mut self, expr: &'a Expr, scope: &Scope) -> Result<Value> {
         let span = expr.span;
+        let is_index_arithmetic = matches!(
+            expr.kind,
+            ExprKind::Base | ExprKind::Expanded(_) | ExprKind::Binary("+" | "-" | "*" | "/", ..)
+        );
+        if scope.base_is_zero && !is_index_arithmetic {
+            return self.evaluate(
+                expr,
+                &Scope {
+                    base_is_zero: false,
+                    ..scope.clone()
+                },
+            );
+        }
         Ok(Value::Scalar(match &expr.kind {
             ExprKind::Int(value) => self.logic.int(*value),
             ExprKind::Bool(value) => crate::logic::Logic::boolean(*value),
@@ -153,13 +166,7 @@ impl<'a> Encoder<'a, '_> {
             }
             ExprKind::Load(width, shape, address) => {
                 self.note_state_read(scope, span)?;
-                let address = self.integer(
-                    address,
-                    &Scope {
-                        base_is_zero: false,
-                        ..scope.clone()
-                    },
-                )?;
+                let address = self.integer(address, scope)?;
                 let offset = self.offset_of(address);
                 let first = self.logic.divide_by(offset, 8);
                 let read = |word| {
@@ -309,6 +316,15 @@ impl<'a> Encoder<'a, '_> {
             return Ok(value);
         }
         match self.spec.defines.get(name) {
+            Some(_) if self.spec.open_defines.contains(name) => {
+                let help = "put its `#define` in parentheses";
+                fail_with_help(
+                    "type",
+                    span,
+                    format!("`{name}` might mean one thing here and another in the program"),
+                    help,
+                )
+            }
             Some(value) if scope.expansions < MAX_DEFINE_DEPTH => self.evaluate(
                 value,
                 &Scope {

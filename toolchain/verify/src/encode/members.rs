@@ -88,12 +88,20 @@ impl<'a> Encoder<'a, '_> {
                 (Sort::Ref, None) if all_named => Some(&*parameter.name.name),
                 _ => None,
             };
-            values.push(Value::Scalar(
-                name.and_then(|name| self.context_name(name))
-                    .ok_or_else(mismatch)?,
-            ));
+            let term = self
+                .fixed_argument(parameter)
+                .or_else(|| self.context_name(name?));
+            values.push(Value::Scalar(term.ok_or_else(mismatch)?));
         }
         Ok(values)
+    }
+
+    /// Parameters `heap: IArray` and `gv: Ref` always receive the module's own.
+    pub(super) fn fixed_argument(&mut self, parameter: &Binder) -> Option<Term> {
+        let term = self.context_name(
+            Some(&*parameter.name.name).filter(|name| matches!(*name, "heap" | "gv"))?,
+        )?;
+        (self.spec.resolve(&parameter.ty).ok()?.packed() == *self.logic.sort(term)).then_some(term)
     }
 
     /// A value for each parameter. Context may be left out, or given to what does not take it.
@@ -116,7 +124,18 @@ impl<'a> Encoder<'a, '_> {
             self.context_arguments(&callee.name, &callee.parameters, written.len(), span)?;
         for (argument, parameter) in written.iter().zip(&callee.parameters[values.len()..]) {
             let ty = self.spec.resolve(&parameter.ty)?;
-            values.push(self.typed(argument, &ty, scope)?);
+            let value = self.typed(argument, &ty, scope)?;
+            if self
+                .fixed_argument(parameter)
+                .is_some_and(|fixed| fixed != value.words()[0])
+            {
+                return fail(
+                    "type",
+                    argument.span,
+                    format!("this must be `{}`", parameter.name.name),
+                );
+            }
+            values.push(value);
         }
         Ok(values)
     }
@@ -360,9 +379,7 @@ impl<'a> Encoder<'a, '_> {
             self.spec.functions.get(name),
             self.find_domain_function(name),
         ) {
-            (Some(function), _)
-                if function.parameters.is_empty() && self.spec.is_constant_function(name) =>
-            {
+            (Some(function), _) if function.parameters.is_empty() => {
                 self.ghost_function(function, &[], scope, span).map(Some)
             }
             (_, Some(found)) if found.1.signature.parameters.is_empty() => {

@@ -193,8 +193,12 @@ impl<'a> Encoder<'a, '_> {
         self.seen.clear();
         let mut arguments = Vec::new();
         for parameter in parameters {
-            let value =
-                self.unknown_value(&parameter.name.name, &self.spec.resolve(&parameter.ty)?);
+            let value = match self.fixed_argument(parameter) {
+                Some(fixed) => Value::Scalar(fixed),
+                None => {
+                    self.unknown_value(&parameter.name.name, &self.spec.resolve(&parameter.ty)?)
+                }
+            };
             self.see(&parameter.name.name, &value);
             arguments.push(value);
         }

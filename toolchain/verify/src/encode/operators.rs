@@ -1,6 +1,7 @@
 //! A specification's operators, on integers, Booleans and collections.
 
 use super::Encoder;
+use super::evaluate::MAX_DEFINE_DEPTH;
 use super::scope::{Binding, Scope, Value};
 use crate::error::{Result, fail, fail_with_help};
 use crate::logic::{Range, Sort, Term, Traits, WORD_LIMIT};
@@ -75,18 +76,55 @@ impl<'a> Encoder<'a, '_> {
                     self.convert(a, &int, left.span)?,
                     self.convert(b, &int, right.span)?,
                 );
-                self.arithmetic(op, a.words()[0], b.words()[0], right.span)?
+                let (mut a, mut b) = (a.words()[0], b.words()[0]);
+                if matches!(op, "&" | "|" | "^" | ">>>") {
+                    (a, b) = (
+                        self.as_in_code(left, a, scope),
+                        self.as_in_code(right, b, scope),
+                    );
+                }
+                self.arithmetic(op, a, b, right.span)?
             }
         })
     }
 
+    /// In a bit operation, what is written as a negative constant is its word.
+    ///
+    /// Only the text may decide, or a contract would mean one thing when proved and another when used.
+    fn as_in_code(&mut self, written: &Expr, value: Term, scope: &Scope) -> Term {
+        match self.logic.fixed_range(value).single() {
+            Some(negative @ ..0) if self.is_literal(written, scope, 0) => {
+                self.logic.int(negative.rem_euclid(WORD_LIMIT))
+            }
+            _ => value,
+        }
+    }
+
+    fn is_literal(&self, expr: &Expr, scope: &Scope, depth: u32) -> bool {
+        match &expr.kind {
+            ExprKind::Name(name)
+                if scope.lookup(name).is_none() && self.spec.variable(name).is_none() =>
+            {
+                let value = self
+                    .spec
+                    .defines
+                    .get(name)
+                    .filter(|_| depth < MAX_DEFINE_DEPTH);
+                value.is_some_and(|value| self.is_literal(value, &Scope::default(), depth + 1))
+            }
+            ExprKind::Int(_)
+            | ExprKind::Negate(_)
+            | ExprKind::Binary(..)
+            | ExprKind::Expanded(_) => expr
+                .children()
+                .into_iter()
+                .all(|part| self.is_literal(part, scope, depth)),
+            _ => false,
+        }
+    }
+
     fn arithmetic(&mut self, op: &str, a: Term, b: Term, right: Span) -> Result<Term> {
         let logic = &mut self.logic;
-        // As in code, a negative constant in a bit operation is its word.
-        let [word_a, word_b] = [a, b].map(|term| match logic.fixed_range(term).single() {
-            Some(value @ ..0) => logic.int(value.rem_euclid(WORD_LIMIT)),
-            _ => term,
-        });
         Ok(match op {
             "<" => logic.less(a, b),
             "<=" => logic.less_equal(a, b),
@@ -97,9 +135,9 @@ impl<'a> Encoder<'a, '_> {
             "*" => logic.multiply(a, b),
             "/" => logic.divide(a, b),
             "%" => logic.modulo(a, b),
-            "&" => logic.bit_and(word_a, word_b),
-            "|" => logic.bit_or(word_a, word_b),
-            "^" => logic.bit_xor(word_a, word_b),
+            "&" => logic.bit_and(a, b),
+            "|" => logic.bit_or(a, b),
+            "^" => logic.bit_xor(a, b),
             _ => return self.shift(op, a, b, right),
         })
     }
@@ -116,8 +154,7 @@ impl<'a> Encoder<'a, '_> {
         let word = logic.wrap(a);
         let shifted = match op {
             "<<" => logic.shift_up(a, amount),
-            ">>>" if logic.range(a).low >= 0 => logic.shift_down(a, amount),
-            ">>>" => logic.shift_down(word, amount),
+            ">>>" => logic.shift_down(a, amount),
             ">>" => logic.shift_right_arithmetic(word, amount),
             _ => logic.rotate_right(word, amount),
         };

@@ -115,7 +115,7 @@ impl<'a> Encoder<'a, '_> {
             {
                 let rest = self.logic.subtract(index, variable);
                 offset = Some(rest)
-                    .filter(|&rest| !self.logic.mentions_bound(rest, variable))
+                    .filter(|&rest| self.logic.is_bound_outside(rest, variable))
                     .or(offset);
             }
             pending.extend(self.logic.node(term).operands());

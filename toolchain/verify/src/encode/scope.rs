@@ -168,7 +168,6 @@ impl Scope {
     /// The same moment, for the body of a predicate or function.
     pub fn for_definition(&self) -> Self {
         Self {
-            base_is_zero: false,
             amount: None,
             ..self.without_names()
         }

@@ -248,6 +248,11 @@ impl Logic {
         self.entry(term).free == 0
     }
 
+    /// Every variable that is free in `term` is bound further out than `variable`.
+    pub fn is_bound_outside(&self, term: Term, variable: Term) -> bool {
+        self.entry(term).free < self.entry(variable).free
+    }
+
     pub fn mentions_bound(&self, term: Term, variable: Term) -> bool {
         self.entry(term).free & self.entry(variable).free != 0
     }

@@ -37,6 +37,22 @@ enum Owner {
     Method(usize),
 }
 
+/// For systems that cannot poll the jobserver.
+fn acquire_briefly(client: &jobserver::Client) -> Option<jobserver::Acquired> {
+    client.available().ok().filter(|&tokens| tokens > 0)?;
+    let (sender, receiver) = std::sync::mpsc::channel();
+    let helper = client
+        .clone()
+        .into_helper_thread(move |token| _ = sender.send(token))
+        .ok()?;
+    helper.request_token();
+    // Another process may have taken the token meanwhile.
+    receiver
+        .recv_timeout(std::time::Duration::from_secs(1))
+        .ok()?
+        .ok()
+}
+
 impl Batch<'_> {
     pub fn program(&self) -> String {
         let definitions = self
@@ -82,9 +98,12 @@ impl Batch<'_> {
         let Some(client) = &options.jobserver else {
             return (wanted, Vec::new());
         };
-        let tokens: Vec<_> = (1..wanted)
-            .map_while(|_| client.try_acquire().ok().flatten())
-            .collect();
+        let take = |_| {
+            client
+                .try_acquire()
+                .unwrap_or_else(|_| acquire_briefly(client))
+        };
+        let tokens: Vec<_> = (1..wanted).map_while(take).collect();
         (1 + tokens.len(), tokens)
     }
 

@@ -1,7 +1,7 @@
 //! Discharges a module's proofs: from the cache, or with as few runs of Silicon as possible.
 //!
 //! All proofs first run together. A second run, only if one failed, looks closer: it finds
-//! counterexamples, tries exact bit operations, and tells a contradiction from code that is merely dead.
+//! counterexamples, tells them from the solver giving up, tries exact bit operations, and tells a contradiction from code that is merely dead.
 
 mod batch;
 mod messages;
@@ -11,7 +11,7 @@ use crate::logic::Traits;
 use crate::report::{Statistics, Verdict};
 use crate::silicon::{Failure, ToolPaths};
 use crate::spec::Spec;
-use crate::viper::{Focus, Library, MethodText, Tag, Unit, print_method};
+use crate::viper::{Action, Focus, Library, MethodText, Tag, Unit, print_method};
 use crate::{Options, Progress};
 use batch::{Batch, Failures, Outcome};
 use pancake_lang::diagnostic::Diagnostic;
@@ -30,6 +30,10 @@ const SECOND_CHANCE_DIVISOR: u64 = 5;
 enum Stage {
     /// All of it has to run.
     Whole,
+    /// One obligation needed exact bits, and all are to run with them.
+    Exact,
+    /// They held. Refutations are too slow with exact bits, and are to run without.
+    Refuting,
     /// An obligation failed, and is to run again by itself, perhaps with exact bits for the first time.
     Failed {
         step: usize,
@@ -204,6 +208,8 @@ impl Prover<'_> {
     ) -> bool {
         let focus = |proof: &Proof| match &proof.stage {
             Stage::Failed { step, .. } => Some(print_method(proof.unit, &Focus::Step(*step))),
+            Stage::Exact => Some(print_method(proof.unit, &Focus::Obligations)),
+            Stage::Refuting => Some(print_method(proof.unit, &Focus::Refutations)),
             Stage::Suspect(beliefs) => {
                 Some(print_method(proof.unit, &Focus::Beliefs(beliefs.clone())))
             }
@@ -251,14 +257,12 @@ impl Prover<'_> {
         let (options, total) = (&options, proofs.len());
         let mut done = proofs
             .iter()
-            .filter(|proof| !matches!(proof.stage, Stage::Whole) || proof.is_exact)
+            .filter(|proof| !matches!(proof.stage, Stage::Whole))
             .count();
         self.statistics.silicon_runs += 1;
         let outcome = batch.run(self.tools, options, &mut |method, failures| {
             let proof = &proofs[chosen[method]];
-            if let (Some(progress), Stage::Whole, false) =
-                (&options.progress, &proof.stage, proof.is_exact)
-            {
+            if let (Some(progress), Stage::Whole) = (&options.progress, &proof.stage) {
                 done += 1;
                 progress(Progress {
                     name: &proof.unit.name,
@@ -320,17 +324,17 @@ impl Prover<'_> {
             ) {
                 (
                     Stage::Failed {
-                        may_recover: true, ..
+                        step,
+                        failure,
+                        may_recover,
                     },
-                    Some(second),
-                ) if second.is_empty() => Stage::Whole,
-                (Stage::Failed { step, failure, .. }, second) => {
-                    let mut repeated = second.into_iter().flatten().map(|(_, again)| again);
-                    let with_values =
-                        repeated.find(|again| !again.gave_up && again.id == failure.id);
-                    self.reject(proof, step, &with_values.unwrap_or(failure))
-                }
+                    again,
+                ) => self.after_search(proof, step, failure, may_recover, again),
                 (Stage::Suspect(_), Some(failures)) => self.after_probing(proof, &failures),
+                (Stage::Exact, Some(failures)) if failures.is_empty() => {
+                    proof.is_exact = false;
+                    Stage::Refuting
+                }
                 (_, Some(failures)) => self.after_whole(proof, &failures),
                 (_, None) if found_fault => Stage::Skipped,
                 (_, None) => Stage::Done(Verdict::Undetermined),
@@ -362,18 +366,47 @@ impl Prover<'_> {
         let &Some(Tag::Step(step)) = tag else {
             return self.unexplained(proof, failure);
         };
-        let is_obligation = !failure.id.is_empty() && !failure.id.starts_with("refute");
-        let may_need_bits = !proof.is_exact && proof.unit.has(Traits::INEXACT);
-        let has_values = !proof.unit.steps[step].origin.values.is_empty() && !failure.gave_up;
-        if is_obligation && (may_need_bits || self.options.counterexamples && has_values) {
-            proof.is_exact |= may_need_bits;
+        let is_plain = |fact| !proof.unit.logic.has(fact, Traits::RESOURCE);
+        match proof.unit.steps[step].action {
+            Action::Assert(fact) if is_plain(fact) && failure.id.ends_with(":assertion.false") => {
+                Stage::Failed {
+                    step,
+                    failure: failure.clone(),
+                    may_recover: false,
+                }
+            }
+            _ => self.reject(proof, step, failure),
+        }
+    }
+
+    /// `earlier` is the failure so far, and `again` what its run alone gave, if that ended.
+    fn after_search(
+        &mut self,
+        proof: &mut Proof,
+        step: usize,
+        earlier: Failure,
+        may_recover: bool,
+        again: Option<Failures>,
+    ) -> Stage {
+        let failure = match again.as_deref() {
+            Some([]) if may_recover => return Stage::Exact,
+            // It holds, but took the solver too long among the others.
+            Some([]) => Failure {
+                gave_up: true,
+                ..earlier
+            },
+            Some([(Some(_), again)]) if !(may_recover && again.gave_up) => again.clone(),
+            _ => earlier,
+        };
+        if !proof.is_exact && proof.unit.has(Traits::INEXACT) {
+            proof.is_exact = true;
             return Stage::Failed {
                 step,
-                failure: failure.clone(),
-                may_recover: may_need_bits,
+                failure,
+                may_recover: true,
             };
         }
-        self.reject(proof, step, failure)
+        self.reject(proof, step, &failure)
     }
 
     fn after_probing(&mut self, proof: &Proof, failures: &Failures) -> Stage {

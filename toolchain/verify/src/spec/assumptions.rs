@@ -77,6 +77,23 @@ impl Spec {
         {
             add(Kind::Axiom, Some(axiom.span), format!("`{axiom}`"));
         }
+        for function in self.domains.iter().flat_map(|domain| &domain.functions) {
+            let name = &function.signature.name;
+            if let Some(meaning) = &function.interpretation {
+                add(
+                    Kind::Axiom,
+                    Some(name.span),
+                    format!("`{}` is the solver's `{meaning}`", name.name),
+                );
+            }
+            if function.unique {
+                add(
+                    Kind::Axiom,
+                    Some(name.span),
+                    format!("`{}` differs from every other `unique` constant", name.name),
+                );
+            }
+        }
         for (name, function) in &self.functions {
             if function.body.is_none() && !function.contract.ensures.is_empty() {
                 add(

@@ -52,12 +52,11 @@ fn member_name(declaration: &mut Declaration) -> Option<(&mut Name, bool)> {
         Declaration::Predicate(member) | Declaration::Function(member) => {
             Some((&mut member.name.name, member.in_model))
         }
-        Declaration::Method(method) => Some((&mut method.name.name, method.in_model)),
         _ => None,
     }
 }
 
-/// Models know an annotation's `P` as `f_P`, and may have a `P` of their own.
+/// Models know an annotation's predicate or function `P` as `f_P`, and may have a `P` of their own.
 fn alias_members(declarations: &mut [Declaration]) -> [HashMap<Name, Name>; 2] {
     let members = declarations.iter_mut().filter_map(member_name);
     let (of_models, of_program): (Vec<_>, Vec<_>) = members.partition(|&(_, in_model)| in_model);
@@ -69,6 +68,16 @@ fn alias_members(declarations: &mut [Declaration]) -> [HashMap<Name, Name>; 2] {
             in_program.insert(std::mem::replace(name, prefixed.clone()), prefixed);
         } else if !taken.contains(&prefixed) {
             in_models.insert(prefixed, name.clone());
+        }
+    }
+    for declaration in declarations {
+        if let Declaration::Method(method) = declaration
+            && !method.in_model
+        {
+            in_models.insert(
+                format!("f_{}", method.name.name).into(),
+                method.name.name.clone(),
+            );
         }
     }
     [in_program, in_models]
@@ -156,6 +165,9 @@ impl Spec {
             let Ok(tokens) = lex_annotation(&constant.body) else {
                 continue;
             };
+            if !Parser::new(tokens.clone(), Dialect::Model).is_one_operand() {
+                self.open_defines.insert(constant.name.as_str().into());
+            }
             let mut parser = Parser::new(tokens, Dialect::Model);
             if let Ok(value) = parser.expression()
                 && parser.at_end()

@@ -17,7 +17,9 @@ pub enum Mention {
     /// A name that the specification does not declare, such as a parameter's.
     Other(Name),
     Memory,
-    /// Permission to local memory.
+    /// Cells of an `IArray`, any of which might be local memory under another name.
+    Cells,
+    /// Permission to what is probably local memory.
     OwnsMemory,
     Permission,
     Folds(Name),
@@ -60,6 +62,14 @@ impl Collector<'_> {
         }
         let outer = self.bound.len();
         match &expr.kind {
+            ExprKind::Name(name)
+                if !self.bound.contains(name) && self.spec.functions.contains_key(name) =>
+            {
+                self.found.insert(Mention::Calls(name.clone()));
+            }
+            ExprKind::Field(_, field) if &**field == "local_mem" => {
+                _ = self.found.insert(Mention::Cells)
+            }
             ExprKind::Name(name) if !self.bound.contains(name) => {
                 if self.found.insert(Mention::Other(name.clone()))
                     && let Some(value) = self.spec.defines.get(name)
@@ -73,9 +83,9 @@ impl Collector<'_> {
                 let location = arguments[0].bare();
                 match &location.kind {
                     ExprKind::Call(..) => {}
-                    ExprKind::Index(of, _) | ExprKind::Slice(of, ..) if of.is_named("heap") => {
-                        self.found
-                            .extend([Mention::Permission, Mention::OwnsMemory]);
+                    ExprKind::Index(of, _) | ExprKind::Slice(of, ..) => {
+                        self.found.extend([Mention::Permission, Mention::Cells]);
+                        self.found.extend(of.name().map(|_| Mention::OwnsMemory));
                     }
                     _ => _ = self.found.insert(Mention::Permission),
                 }
@@ -260,11 +270,6 @@ impl Spec {
         self.reaches(caller, &Mention::Calls(callee.clone()))
     }
 
-    /// Naming it without parentheses hides no dependency.
-    pub fn is_constant_function(&self, name: &str) -> bool {
-        self.reach_of(name).next().is_none()
-    }
-
     /// It holds permissions or, for a function, needs them.
     pub fn involves_permissions(&self, member: &Name) -> bool {
         let is_token = |name: &Name| {
@@ -366,7 +371,7 @@ impl Spec {
         self.opaque = folded.map(|(name, _)| name.clone()).collect();
         self.uses_permissions =
             !self.opaque.is_empty() || everything.contains(&Mention::Permission);
-        self.memory_has_permissions = everything.contains(&Mention::OwnsMemory);
+        self.memory_has_permissions = everything.contains(&Mention::Cells);
         self.uses_permissions |= self.memory_has_permissions;
         for (name, function) in &self.functions {
             // Under a quantifier it may be the trigger, which must keep its name.

@@ -76,6 +76,8 @@ pub struct Spec {
     pub ghost_constants: BTreeMap<Name, Binder>,
     /// The program's `#define`s that are expressions.
     pub defines: HashMap<Name, Expr>,
+    /// Those whose outermost operator is in no parentheses, and so may bind to what is around it.
+    pub open_defines: BTreeSet<Name>,
     pub predicates: BTreeMap<Name, Member<Expr>>,
     pub functions: BTreeMap<Name, Member<Expr>>,
     pub methods: BTreeMap<Name, Method>,

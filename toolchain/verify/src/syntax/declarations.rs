@@ -219,9 +219,15 @@ impl Parser {
     /// A name for the solver. It is copied into the generated program, so it must be plain.
     fn smt_name(&mut self) -> Result<Name> {
         let (span, text) = (self.span(), self.text()?);
-        let plain = |c: char| c.is_ascii_alphanumeric() || " _().+-*/<=>".contains(c);
-        let balanced = text.matches('(').count() == text.matches(')').count();
-        if !balanced || !text.chars().all(plain) {
+        let is_symbol = |word: &str| {
+            word.chars()
+                .all(|c| c.is_ascii_alphanumeric() || "_.".contains(c))
+                || word.chars().all(|c| "+-*/<=>".contains(c))
+        };
+        let compound = text
+            .strip_prefix('(')
+            .and_then(|rest| rest.strip_suffix(')'));
+        if !compound.map_or(is_symbol(&text), |words| words.split(' ').all(is_symbol)) {
             return fail(
                 "syntax",
                 span,

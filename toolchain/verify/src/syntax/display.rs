@@ -46,7 +46,9 @@ impl Display for Expr {
         let tight = |expr: &Expr| operand(expr, "", false);
         let optional = |bound: &Option<Box<Expr>>| commas(bound);
         match &self.kind {
-            ExprKind::Int(value) if *value > 0xffff && value % 1000 != 0 => write!(f, "{value:#x}"),
+            ExprKind::Int(value) if *value > 0x10000 && value % 1000 != 0 => {
+                write!(f, "{value:#x}")
+            }
             ExprKind::Int(value) => write!(f, "{value}"),
             ExprKind::Bool(value) => write!(f, "{value}"),
             // A macro's variables are told apart by a suffix that nobody wrote.

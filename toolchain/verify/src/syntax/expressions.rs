@@ -63,6 +63,11 @@ impl Parser {
         self.binding_at_least(0)
     }
 
+    /// All of the text is an expression that no operator beside it could split.
+    pub fn is_one_operand(&mut self) -> bool {
+        self.prefixed().is_ok() && self.at_end()
+    }
+
     fn binding_at_least(&mut self, loosest: u8) -> Result<Expr> {
         self.nested(|parser| parser.operators(loosest))
     }

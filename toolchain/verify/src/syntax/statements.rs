@@ -58,7 +58,7 @@ impl Parser {
             _ if self.eat("use") => Clause::Use(self.ident()?),
             _ if self.eat("throws") => {
                 let exception = self.ident()?;
-                let ensures = self.eat("ensures").then(|| self.expression()).transpose()?;
+                let ensures = self.eat("==>").then(|| self.expression()).transpose()?;
                 Clause::Throws(exception, ensures.into_iter().collect())
             }
             _ => return self.expected("a clause such as `requires`, `invariant` or `assert`"),

@@ -13,7 +13,11 @@ use std::collections::{BTreeMap, BTreeSet};
 pub enum Focus {
     /// Every obligation, and as few probes for vacuity as cover all that is believed.
     Everything,
-    /// One obligation, with variables that show its values.
+    /// What must be proved, without what must be refuted.
+    Obligations,
+    /// The probes and `refute`s alone.
+    Refutations,
+    /// One assertion that holds no permissions, with variables that show its values.
     Step(usize),
     /// No obligation, but a probe on each side of these steps.
     Beliefs(BTreeSet<usize>),
@@ -142,7 +146,8 @@ pub fn print_method(unit: &Unit, focus: &Focus) -> MethodText {
         variables: Vec::new(),
         loops: Vec::new(),
     };
-    let probes = if *focus == Focus::Everything {
+    let refutes = matches!(focus, Focus::Everything | Focus::Refutations);
+    let probes = if refutes {
         unit.probes()
     } else {
         BTreeMap::new()
@@ -152,14 +157,17 @@ pub fn print_method(unit: &Unit, focus: &Focus) -> MethodText {
         if is_examined {
             printer.probe(step.path, Tag::Before(index));
         }
-        if *focus == Focus::Step(index) {
-            printer.show_values(step);
+        match step.action {
+            Action::Assert(fact) if *focus == Focus::Step(index) => {
+                printer.search(index, step, fact)
+            }
+            Action::Refute(_) => printer.step(index, step, refutes),
+            _ => printer.step(
+                index,
+                step,
+                matches!(focus, Focus::Everything | Focus::Obligations),
+            ),
         }
-        printer.step(
-            index,
-            step,
-            *focus == Focus::Everything || *focus == Focus::Step(index),
-        );
         if is_examined || probes.contains_key(&index) {
             printer.probe(step.path, Tag::After(index));
         }
@@ -196,10 +204,19 @@ impl Printer<'_> {
 
     fn probe(&mut self, path: Path, tag: Tag) {
         let guard = self.guard(path);
-        self.line(format!("refute !{guard}"), Some(tag));
+        // Silicon makes six queries of a failing assertion, but only two of `false`.
+        let aside = self.terms.constants.add("Bool".into());
+        self.line(
+            format!("if ({aside}) {{ inhale {guard}; refute false; inhale false }}"),
+            Some(tag),
+        );
     }
 
-    fn show_values(&mut self, step: &Step) {
+    /// Asks for an execution that breaks `fact`.
+    ///
+    /// Silicon reports the model and the reason of its last query, which after a plain assertion
+    /// is whether the path is feasible at all. Here the two are the same.
+    fn search(&mut self, index: usize, step: &Step, fact: Term) {
         for (index, &(_, value)) in step.origin.values.iter().enumerate() {
             let (sort, value) = (
                 names::sort(self.unit.logic.sort(value)),
@@ -207,6 +224,9 @@ impl Printer<'_> {
             );
             self.line(format!("var shown{index}: {sort} := {value}"), None);
         }
+        let (guard, fact) = (self.guard(step.path), self.terms.print(fact));
+        self.line(format!("inhale {guard} && !({fact})"), None);
+        self.line("assert false".into(), Some(Tag::Step(index)));
     }
 
     fn step(&mut self, index: usize, step: &Step, is_checked: bool) {

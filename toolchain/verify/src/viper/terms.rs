@@ -27,7 +27,7 @@ impl Constants {
         }
     }
 
-    fn add(&mut self, sort: String) -> String {
+    pub(super) fn add(&mut self, sort: String) -> String {
         let count = self.0.entry(sort.clone()).or_default();
         *count += 1;
         Self::name(&sort, *count)

@@ -163,7 +163,7 @@ twins! {
     a_contract_says_what_is_thrown:
         "exception Bad : 1; var tries = 0;
         fun attempt(n) {
-            /@ ensures retval == n && n != 0 @/ /@ throws Bad ensures n == 0 && payload == 4 && tries == 1 @/
+            /@ ensures retval == n && n != 0 @/ /@ throws Bad ==> n == 0 && payload == 4 && tries == 1 @/
             tries = 1;
             if n == 0 { throw Bad [[4 ~ 5]]; }
             return n;
@@ -174,6 +174,12 @@ twins! {
             try attempt(0) catch Bad => code { }
             return code + tries;
         }" => "postcondition", "payload == 4";
+    ensures_after_throws_is_about_returning:
+        "exception Bad : 1; fun six() { /@ throws Bad ensures retval == [[6 ~ 5]] @/ return 6; }" => "postcondition", "retval == 5";
+    base_is_real_in_an_argument_inside_an_index:
+        "/@ function word(at: Int): Int { (at - @base) / 8 } @/
+        fun put() { /@ ensures heap[word(@base + [[16 ~ 8]])] == old(heap[word(@base + [[16 ~ 8]])]) @/ st @base + 8, 7; return 0; }"
+        => "postcondition", "word(@base + 8)";
     a_caught_exception_needs_no_clause:
         "exception Bad : 1;
         fun attempt(n) { /@ ensures retval > 0 @/ if n == 0 { throw Bad 0; } return n; }

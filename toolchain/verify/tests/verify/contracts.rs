@@ -55,7 +55,7 @@ twins! {
     touches_covers_reads_of_callees:
         "var rx_count = 0; var tx_count = 0;
         fun peek() { /@ requires true @/ return [[rx_count ~ tx_count]]; }
-        fun receive() { /@ touches rx_* @/ rx_count = 1; return peek(); }" => "frame", "test.pnk:2:45: `receive` may not read `tx_count`";
+        fun receive() { /@ touches rx_* @/ rx_count = 1; return peek(); }" => "frame", "test.pnk:2:49: `receive` may not read `tx_count`";
     modifies_allows_reads:
         "var a = 0; var b = 0; fun copy() { /@ modifies a @/ [[a = b ~ b = a]]; return 0; }" => "frame", "may not write `b`";
     touches_covers_regions_and_memory:

@@ -32,6 +32,20 @@ twins! {
         "/@ function triangle(n: Int): Int { n <= 0 ? 0 : n + triangle(n - 1) }
         method grows(n: Int) requires n >= 0 ensures triangle(n) >= n decreases n { if (n > 0) { grows(n [[- 1 ~ ]]) } } @/
         fun use_it(n) { /@ ghost grows(n); assert triangle(n) >= 0 @/ return 0; }" => "termination", "this call";
+    a_shift_means_the_same_in_a_lemma_and_its_use:
+        "/@ method half(a: Int) [[requires bounded(a) ~ ]] ensures a >>> 1 < 1 << 63 { } @/" => "postcondition", "`half`";
+    so_does_a_negative_mask:
+        "/@ method keep(a: Int, m: Int) requires m == -1 ensures (a & m) == a { } @/
+        fun add(a, b) { /@ ghost keep(a + b, -1) @/ return (a + b) [[& -1 ~ ]]; }" => "overflow", "addition";
+    an_index_is_not_shifted_by_an_inner_variable:
+        "/@ ghost var a: Array  ghost var b: Array @/
+        fun claim() {
+            /@ requires forall k: Int :: exists j: Int :: a[k + j] == 1 && b[j] == 0 @/
+            /@ ensures a[7] == [[old(a[7]) ~ 1]] @/ return 0;
+        }" => "postcondition", "a[7] == 1";
+    a_function_named_without_parentheses_is_a_call:
+        "/@ function one(): Int ensures result == 1 { [[1 ~ one]] } @/ fun main() { /@ assert one == 1 @/ return 0; }"
+        => "termination", "`one` is recursive";
     a_lemma_is_checked:
         "/@ method claim(n: Int) returns (m: Int) ensures m > n { m := n [[+ 1 ~ ]] } @/" => "postcondition", "`claim`";
     ghost_loops_terminate:

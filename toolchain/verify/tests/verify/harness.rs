@@ -71,7 +71,12 @@ impl Outcome {
     /// The first error has this code, and its place, message or notes hold `text`.
     #[track_caller]
     pub fn assert_fails(&self, verdict: Verdict, code: &str, text: &str) {
-        assert_eq!(self.report.verdict, verdict, "{}", self.rendered());
+        assert_eq!(
+            self.report.verdict,
+            verdict,
+            "expected [{code}] {text}:\n{}",
+            self.rendered()
+        );
         let error = self
             .report
             .diagnostics

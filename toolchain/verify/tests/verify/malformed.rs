@@ -84,6 +84,21 @@ fn each_fault_has_its_place_and_cause() {
             "inside `old`",
         ),
         (
+            "/@ method m() @/--- model method m()".into(),
+            "duplicate",
+            "`m` is declared twice",
+        ),
+        (
+            "#define SUM 4 + 4\n--- model invariant SUM * 2 > 0".into(),
+            "type",
+            "might mean one thing",
+        ),
+        (
+            model("domain D { function f(): Int interpretation \"i1<Int>\" }"),
+            "syntax",
+            "SMT-LIB",
+        ),
+        (
             "/@ requires true @/".into(),
             "syntax",
             "expected a declaration",
@@ -169,7 +184,7 @@ fn calls_that_multiply_are_cut_off() {
 /// Swaps, drops and repeats the words of a specification that uses most of the language.
 #[test]
 fn scrambled_specifications_never_panic() {
-    let clauses = "requires n < 9 && acc ( gv . g ) ensures retval == old ( g ) + f ( pair . 0 ) decreases n , 1 touches g , port , heap \
+    let clauses = "requires n < 9 && acc ( gv . g ) ensures retval == old ( g ) + f ( pair . 0 ) decreases n , 1 touches g , port , heap , t \
         ghost var s : Seq [ Int ] := Seq ( 1 ) ++ [ 0 .. n ) ; ghost if ( | s | > 1 ) { s [ 0 ] := n << 2 ; m ( n ) } \
         assert forall k : Int :: { heap [ k ] } 0 <= k ==> let j == ( k ) in heap [ j ] >= ( lds 1 @base ) ? P ( j ) : < 1 , 2 > == pair";
     let declarations = "function f ( a : Int ) : Int { a <= 0 ? 0 : f ( a - 1 ) } predicate P ( a : Int ) { a & 1 } define D ( x ) x + 1 \

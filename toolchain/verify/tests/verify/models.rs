@@ -61,7 +61,7 @@ twins! {
         ghost var pending: Bool := false
         method store_data(addr: Int, value: Int) { pending := true }
         method ffibarrier_store() { pending := false }
-        method store_bell(addr: Int, value: Int) { assert !pending }" => "assertion", "test.pnk:2:34: a rule of `store_bell`";
+        method store_bell(addr: Int, value: Int) { assert !pending }" => "assertion", "test.pnk:2:36: a rule of `store_bell`";
     a_method_with_no_body_modifies_what_it_says:
         "fun main() { /@ ensures ticks == 1 && faults == 0 @/ @tick(0, 0, 0, 0); return 0; }
         --- model

@@ -74,6 +74,9 @@ twins! {
     a_predicate_that_nobody_folds_is_opened:
         "/@ predicate even() { acc(heap[0]) && heap[0] % 2 == 0 } @/
         fun step() { /@ requires even() ensures even() @/ st @base, [[4 ~ 5]]; return 0; }" => "postcondition", "heap[0] % 2 == 0";
+    local_memory_under_another_name:
+        "/@ predicate five(cells: IArray) { acc(cells[0]) && cells[0] == 5 } @/
+        fun put() { /@ requires five(heap) ensures five(heap) @/ st @base, [[5 ~ 7]]; return 0; }" => "postcondition", "cells[0] == 5";
     main_receives_folded_predicates:
         "var level = [[2 ~ 3]];
         /@ predicate even() { acc(gv.level) && gv.level % 2 == 0 } predicate all() { even() && acc(heap[0]) } @/
