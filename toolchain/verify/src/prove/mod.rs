@@ -22,9 +22,6 @@ use std::ops::ControlFlow;
 /// Names the axioms that describe `&` bit by bit.
 const EXACT_BITS: &str = "ExactBits";
 
-/// Most failures are real, so trying one bit by bit gets only a part of the resource limit.
-const SECOND_CHANCE_DIVISOR: u64 = 5;
-
 /// How far one proof has got.
 #[derive(Clone)]
 enum Stage {
@@ -242,19 +239,7 @@ impl Prover<'_> {
             methods,
             counterexamples,
         };
-        let mut options = self.options.clone();
-        if chosen.iter().any(|&index| {
-            matches!(
-                proofs[index].stage,
-                Stage::Failed {
-                    may_recover: true,
-                    ..
-                }
-            )
-        }) {
-            options.resource_limit /= SECOND_CHANCE_DIVISOR;
-        }
-        let (options, total) = (&options, proofs.len());
+        let (options, total) = (self.options, proofs.len());
         let mut done = proofs
             .iter()
             .filter(|proof| !matches!(proof.stage, Stage::Whole))
@@ -396,7 +381,10 @@ impl Prover<'_> {
                 ..earlier
             },
             Some([(Some(_), again)]) if !(may_recover && again.gave_up) => again.clone(),
-            _ => earlier,
+            _ => Failure {
+                is_unsure: earlier.is_unsure || may_recover,
+                ..earlier
+            },
         };
         if !proof.is_exact && proof.unit.has(Traits::INEXACT) {
             proof.is_exact = true;

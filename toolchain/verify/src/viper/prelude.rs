@@ -53,23 +53,17 @@ const BIT_AND: &str = "domain BitAnd {
 }
 ";
 
-/// `&` bit by bit, which is slow and so included only on request. Bit-vectors are slower still,
-/// and Z3 does not keep them to its resource limit.
-fn exact_bits() -> String {
-    let bit = |k: u32| {
-        let (value, modulus) = (1_u128 << k, 2_u128 << k);
-        format!("(a % {modulus} >= {value} && b % {modulus} >= {value} ? {value} : 0)")
-    };
-    let sum = (0..64).map(bit).collect::<Vec<_>>().join(" + ");
-    format!(
-        "domain ExactBits {{
-  axiom {{ forall a: Int, b: Int :: {{bit_and(a, b), bit_and(b, a)}} bit_and(a, b) == bit_and(b, a) }}
-  axiom {{ forall a: Int, b: Int :: {{bit_and(a, b)}} 0 <= b && b <= {} ==> bit_and(a, b) == {sum} }}
-}}
-",
-        u64::MAX
-    )
+/// `&` bit by bit, which is slow and so included only on request. Bit-vectors or remainders
+/// are slower still, and Z3's resource limit hardly bounds their time.
+const EXACT_BITS: &str = r"domain ExactBits {
+  function and_from(a: Int, b: Int, bit: Int): Int
+  axiom { forall a: Int, b: Int :: {bit_and(a, b), bit_and(b, a)} bit_and(a, b) == bit_and(b, a) }
+  axiom { forall a: Int, b: Int :: {bit_and(a, b)} 0 <= b && b <= 18446744073709551615
+    ==> bit_and(a, b) == and_from(a % 18446744073709551616, b, 9223372036854775808) }
+  axiom { forall a: Int, b: Int, bit: Int :: {and_from(a, b, bit)} and_from(a, b, bit) == (bit <= 0 ? 0
+    : (a >= bit && b >= bit ? bit : 0) + and_from(a >= bit ? a - bit : a, b >= bit ? b - bit : b, bit \ 2)) }
 }
+";
 
 fn definition(provides: &[&str], text: impl Into<String>) -> Definition {
     let provides = provides.iter().map(|name| name.to_string()).collect();
@@ -127,6 +121,6 @@ pub fn prelude(module: &Module) -> Vec<Definition> {
         definition(&["base_granules", "heap_words"], memory),
         definition(&["is_power_of_two"], powers),
         definition(&["bit_and"], BIT_AND),
-        definition(&["ExactBits"], exact_bits()),
+        definition(&["ExactBits"], EXACT_BITS),
     ]
 }

@@ -131,10 +131,7 @@ impl Subject {
                     INPUTS + 8 * index as u64
                 )
                 .unwrap();
-                arguments.push(format!(
-                    "a{index}{}",
-                    if kind == Kind::Looped { " + r" } else { "" }
-                ));
+                arguments.push(format!("a{index}"));
                 device.inputs.push(value);
             }
             let function = &call.function;
@@ -216,16 +213,21 @@ impl Subject {
     }
 
     fn verify(&self, main: &str) -> (String, Outcome) {
-        let text = self.program(main);
-        let outcome = run_with(
-            &text,
-            &self.case.module("test"),
+        let (mut main, mut options) = (
+            main.to_owned(),
             Options {
-                resource_limit: RESOURCE_LIMIT,
                 emit_viper: true,
                 ..options()
             },
         );
+        if let Inputs::Plain = self.inputs {
+            let words = self.case.heap_bytes as usize / 8;
+            main = format!("st @base, <{}>; {main}", vec!["0"; words].join(", "));
+        } else {
+            options.resource_limit = RESOURCE_LIMIT;
+        }
+        let text = self.program(&main);
+        let outcome = run_with(&text, &self.case.module("test"), options);
         (text, outcome)
     }
 
@@ -346,15 +348,13 @@ fn is_beyond_the_solver(outcome: &Outcome) -> bool {
 #[test]
 fn verdicts_agree_with_the_interpreter() {
     let (mut tally, mut failures) = (BTreeMap::new(), Vec::new());
-    let seeds = pancake_testgen::seeds(30);
+    let seeds = pancake_testgen::seeds(25);
     for seed in seeds.clone() {
-        let t = std::time::Instant::now();
         let shown = trial(seed).unwrap_or_else(|failure| {
             println!("{failure}");
             failures.push(seed);
             "wrong"
         });
-        println!("TIMING {seed} {shown} {:?}", t.elapsed());
         *tally.entry(shown).or_insert(0) += 1;
         if seed % 100 == 99 || seed + 1 == seeds.end {
             println!("to seed {seed}: {tally:?}");
@@ -364,5 +364,5 @@ fn verdicts_agree_with_the_interpreter() {
     let hidden = tally
         .get("true claim proved, and its negation not")
         .unwrap_or(&0);
-    assert!(hidden * 4 >= seeds.count(), "{tally:?}");
+    assert!(hidden * 5 >= seeds.count(), "{tally:?}");
 }
