@@ -11,6 +11,7 @@
 #pragma GCC diagnostic ignored "-Warray-bounds"
 #pragma GCC diagnostic ignored "-Wbool-compare"
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#pragma GCC diagnostic ignored "-Woverflow"
 #pragma GCC diagnostic ignored "-Wstringop-overflow"
 #pragma GCC diagnostic ignored "-Wtype-limits"
 #endif
@@ -67,9 +68,17 @@ static inline __attribute__((always_inline, unused)) word rotate_right(word valu
 
 #else
 
+/* When GCC sinks a store out of a loop, it repeats the later stores after it, even volatile ones.
+ * It sinks nothing out of a loop that has this in it. */
+#ifdef __clang__
+#define PANCAKE_STORED (void)0
+#else
+#define PANCAKE_STORED PANCAKE_FENCE("")
+#endif
+
 #define SHARED_LOAD(module, type, address) ((word)*POINTER(volatile shared_##type, address))
 #define SHARED_STORE(module, type, address, value) \
-    (*POINTER(volatile shared_##type, address) = (shared_##type)(value))
+    do { *POINTER(volatile shared_##type, address) = (shared_##type)(value); PANCAKE_STORED; } while (0)
 #define BARRIER(module, kind, name) PANCAKE_##name
 #define CACHE_LINE(module, kind, name, address) PANCAKE_##name(address)
 

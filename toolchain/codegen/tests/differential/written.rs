@@ -78,6 +78,22 @@ fn runaway_recursion_faults_and_leaves_the_module_busy() {
     }
 }
 
+#[test]
+fn a_shared_store_is_not_repeated_after_its_loop() {
+    let calls: [(&str, &[u64]); 2] = [("main", &[]), ("run", &[3, 77])];
+    let subjects = [("local", "st8 @base, n;"), ("global", "last = n;")].map(|(name, store)| {
+        let body = format!("while n {{ {store} !st32 0x30be0000 + n * 4, value; n = n - 1; }}");
+        let source = format!(
+            "var last = 0; export fun read() {{ return last; }}
+             export fun run(n, value) {{ {body} return 0; }}"
+        );
+        subject(name, &source, &calls)
+    });
+    for backend in BACKENDS.into_iter().chain([Backend::Gcc(Aarch64, "-O1")]) {
+        backend.assert_agrees(&subjects);
+    }
+}
+
 fn unusual_programs() -> Vec<Subject> {
     let calls: [(&str, &[u64]); 4] = [
         ("main", &[]),
