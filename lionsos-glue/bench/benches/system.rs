@@ -18,7 +18,7 @@ fn run() -> Result<()> {
                 0,
                 (
                     "ours".into(),
-                    subjects::build_echo_server("native", &[])?.join("loader.img"),
+                    subjects::build_echo_server()?.join("loader.img"),
                 ),
             ),
             Err(missing) if missing.named.is_none() => {

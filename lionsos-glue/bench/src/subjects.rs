@@ -37,20 +37,28 @@ pub fn named_in(variable: &str) -> Result<Vec<Subject>> {
 }
 
 /// Builds the echo server for the MaaXBoard in release, and returns the folder of its files.
-pub fn build_echo_server(variant: &str, environment: &[(&str, OsString)]) -> Result<PathBuf> {
+pub fn build_echo_server() -> Result<PathBuf> {
+    build("examples", "echo_server", "native", &[])
+}
+
+fn build(
+    parent: &str,
+    system: &str,
+    variant: &str,
+    environment: &[(&str, OsString)],
+) -> Result<PathBuf> {
     let folder = checkout().join("build/bench").join(variant);
     let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or("cargo".into()));
-    cargo.args(
-        "run --quiet --package cargo-pancake -- image examples/echo_server/system.toml".split(' '),
-    );
+    cargo.args("run --quiet --package cargo-pancake -- image".split(' '));
+    cargo.arg(format!("{parent}/{system}/system.toml"));
     cargo
         .args(["--board", "maaxboard", "--config", "release", "--out-dir"])
         .arg(&folder);
     cargo
         .current_dir(checkout())
         .envs(environment.iter().cloned());
-    ensure!(cargo.status()?.success(), "the echo server did not build");
-    Ok(folder.join("echo_server/maaxboard/release"))
+    ensure!(cargo.status()?.success(), "{parent}/{system} did not build");
+    Ok(folder.join(system).join("maaxboard/release"))
 }
 
 /// Our driver's ELF from `native`, then from `portable` under Clang and under GCC.
@@ -73,11 +81,11 @@ pub fn each_back_end() -> Result<Vec<Subject>> {
         ("portable-clang", portable(tools::clang()?)),
         ("portable-gcc", portable(tools::cross_cc()?)),
     ];
-    let build = |(name, environment): (&str, Vec<_>)| {
+    let driver = |(name, environment): (&str, Vec<_>)| {
         Ok((
             name.into(),
-            build_echo_server(name, &environment)?.join("eth_driver.elf"),
+            build("lionsos-glue/bench", "nic", name, &environment)?.join("eth_driver.elf"),
         ))
     };
-    variants.into_iter().map(build).collect()
+    variants.into_iter().map(driver).collect()
 }
