@@ -87,7 +87,7 @@ impl<'a> Encoder<'a, '_> {
                         "a ghost loop needs `decreases`",
                     );
                 }
-                self.run_loop(Some(contract), scope, condition.span, &mut |encoder| {
+                self.run_loop(Some(contract), scope, condition.span, &[], &mut |encoder| {
                     let holds = encoder.boolean(condition, scope)?;
                     encoder.loop_round(holds, condition.span, |encoder| {
                         encoder.ghost_block(body, scope)

@@ -30,6 +30,20 @@ struct Loop<'a> {
     changing: BTreeMap<usize, Change>,
 }
 
+impl Loop<'_> {
+    /// Makes these words unknown at the head. Returns whether any was not.
+    fn forget(&mut self, slots: &[usize]) -> bool {
+        let known = self.changing.len();
+        for &slot in slots {
+            self.changing.entry(slot).or_insert(Change {
+                elements: Elements::all(),
+                range: Range::WORD,
+            });
+        }
+        self.changing.len() > known
+    }
+}
+
 /// How a slot differs from round to round.
 #[derive(Clone, PartialEq)]
 struct Change {
@@ -71,11 +85,13 @@ impl<'a, 'f> Encoder<'a, 'f> {
         })
     }
 
+    /// `assigned` has the slots of the words that the loop's text assigns.
     pub(super) fn run_loop(
         &mut self,
         contract: Option<&'a Contract>,
         scope: &Scope,
         span: Span,
+        assigned: &[usize],
         round: Round<'_, 'a, 'f>,
     ) -> Result<()> {
         let mut invariants = Vec::new();
@@ -114,7 +130,10 @@ impl<'a, 'f> Encoder<'a, 'f> {
             (self.steps.len(), self.escapes.len(), self.accesses.len());
         for attempt in 1.. {
             let changed = self.attempt_round(&this, round)?;
-            if !self.widen(&mut this, changed, accesses, attempt) {
+            let grew = self.widen(&mut this, changed, accesses, attempt);
+            // A loop that seems endless is judged by its invariant, whatever its first values.
+            let has_invariant = contract.is_some_and(|contract| !contract.invariants.is_empty());
+            if !grew && (self.escapes.len() > escapes || !has_invariant || !this.forget(assigned)) {
                 break;
             }
             self.steps.truncate(steps);

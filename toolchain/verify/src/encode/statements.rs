@@ -6,9 +6,9 @@ use super::scope::Binding;
 use super::state::Exit;
 use crate::error::Result;
 use crate::logic::{Term, WORD_LIMIT};
-use crate::spec::Ty;
+use crate::spec::{Ty, walk_code};
 use crate::syntax::ast::Clause;
-use pancake_lang::program::{Block, Expr, Stmt, StmtKind, Target};
+use pancake_lang::program::{Block, Expr, Stmt, StmtKind, Target, Var};
 use pancake_lang::source::Span;
 
 impl Encoder<'_, '_> {
@@ -134,10 +134,12 @@ impl Encoder<'_, '_> {
                 })?;
             }
             StmtKind::While { condition, body } => {
+                let assigned = self.assigned_locals(body, frame);
                 self.run_loop(
                     annotations.loops.get(&stmt.id),
                     &frame.scope,
                     span,
+                    &assigned,
                     &mut |encoder| {
                         encoder.seen.clear();
                         let holds = encoder.condition(condition, frame);
@@ -168,6 +170,21 @@ impl Encoder<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    fn assigned_locals(&self, block: &Block, frame: &Frame) -> Vec<usize> {
+        let mut slots = Vec::new();
+        walk_code(block, &mut |stmt| {
+            if let StmtKind::Assign {
+                target: Target::Assign(Var::Local(id)),
+                value,
+            } = &stmt.kind
+            {
+                let first = frame.slots[id.0 as usize];
+                slots.extend(first..first + value.shape.words());
+            }
+        });
+        slots
     }
 
     fn leave(&mut self, result: Vec<Term>, frame: &Frame, span: Span) -> Result<()> {

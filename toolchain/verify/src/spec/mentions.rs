@@ -94,14 +94,11 @@ impl Collector<'_> {
                     return arguments[1..].iter().for_each(|amount| self.expr(amount));
                 }
             }
-            ExprKind::Call(name, arguments) if &**name == "slot" => {
-                // Whatever a parameter is called, it may be local memory.
-                if arguments
-                    .first()
-                    .is_some_and(|cells| cells.name().is_some())
-                {
-                    self.found.extend([Mention::Memory, Mention::OwnsMemory]);
-                }
+            // Whatever a parameter is called, it may be local memory.
+            ExprKind::Call(name, arguments)
+                if &**name == "slot" && arguments.first().and_then(Expr::name).is_some() =>
+            {
+                self.found.extend([Mention::Memory, Mention::OwnsMemory]);
             }
             ExprKind::Call(name, _) => _ = self.found.insert(Mention::Calls(name.clone())),
             ExprKind::Index(of, _) if of.is_named("heap") => {

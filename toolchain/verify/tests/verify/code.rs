@@ -129,6 +129,13 @@ twins! {
             while n { /@ invariant even % 2 == 0 @/ even = 1; if n & 1 { [[even = 0; ~ ]] continue; } even = 2; n = n - 1; }
             return 0;
         }" => "invariant", "might not be kept";
+    an_endless_loop_is_judged_by_its_invariant:
+        "fun wait() {
+            /@ ensures retval == [[3 ~ 4]] @/
+            var n = 0;
+            while n != 3 { /@ invariant n <= 3 @/ if n { n = n + 1; } }
+            return n;
+        }" => "postcondition", "retval == 4";
     an_invariant_holds_on_entry:
         "fun drain(n) { while n { /@ invariant n [[<= ~ <]] old(n) @/ n = n - 1; } return 0; }" => "invariant", "on entry";
     a_signed_counter_needs_no_invariant:
