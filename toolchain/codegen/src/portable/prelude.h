@@ -84,8 +84,9 @@ static inline __attribute__((always_inline, unused)) word rotate_right(word valu
 
 #endif
 
-/* Where the target allows no unaligned access, claiming one would split it into bytes. */
-#if defined __x86_64__ || defined __i386__ || (defined __aarch64__ && defined __ARM_FEATURE_UNALIGNED)
+/* Elsewhere an access that may be unaligned can be split into bytes, and no macro tells when:
+ * GCC defines __ARM_FEATURE_UNALIGNED even under -mstrict-align. */
+#if defined __x86_64__ || defined __i386__
 #define PANCAKE_SHARED __attribute__((may_alias, aligned(1)))
 #else
 #define PANCAKE_SHARED __attribute__((may_alias))

@@ -7,7 +7,7 @@ use pancake_testgen::harness::Subject;
 const PORTABLE: [Backend; 6] = [
     Gcc(Host, "-O2"),
     Clang(Aarch64, "-O2 -mstrict-align"),
-    Gcc(Aarch64, "-O1"),
+    Gcc(Aarch64, "-O2 -mstrict-align"),
     Gcc(
         Host,
         "-O0 -fsanitize=undefined -fsanitize-undefined-trap-on-error",

@@ -162,14 +162,15 @@ fn barriers_are_inline_on_risc_v_and_x86_64_and_calls_elsewhere() {
 #[test]
 fn a_shared_access_is_one_instruction_under_strict_alignment() {
     let source = "export fun swap(p, v) { var x = 0; !ld32 x, p; !stw p + 8, v; return x; }";
-    let text = assembly(
-        clang_for("--target=aarch64-none-elf -mstrict-align"),
-        &subject("m", source, &[]),
-    );
-    assert!(
-        text.contains("ldr w") && text.contains("str x1, [x"),
-        "{text}"
-    );
+    for compiler in [Machine::Aarch64.gcc(), Machine::Aarch64.clang()] {
+        let mut compiler = compiler.unwrap();
+        compiler.arg("-mstrict-align");
+        let text = assembly(compiler, &subject("m", source, &[]));
+        assert!(
+            text.contains("ldr w") && text.contains("str x1, [x"),
+            "{text}"
+        );
+    }
 }
 
 #[test]
