@@ -62,7 +62,7 @@ impl Default for Options {
             jobserver: None,
             jobs: std::thread::available_parallelism().map_or(1, |cores| cores.get().min(8)),
             resource_limit: 20_000_000,
-            timeout: Duration::from_secs(1800),
+            timeout: Duration::from_secs(900),
             fail_fast: false,
             counterexamples: true,
             emit_viper: false,

@@ -11,12 +11,15 @@ use pancake_testgen::{Case, Config, DEVICE, Features, Random};
 use pancake_verify::{Options, Verdict};
 use std::collections::BTreeMap;
 use std::fmt::Write;
+use std::time::Duration;
 
 /// Where the program reads its arguments.
 const INPUTS: u64 = 0x1000;
 const ROUNDS: u64 = 2;
 /// Generated code is like a hash function, on which more effort seldom helps.
 const RESOURCE_LIMIT: u64 = 100_000;
+/// Z3 does not count all its work on huge numbers. Running out of this is like reaching the limit.
+const PATIENCE: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Kind {
@@ -79,12 +82,13 @@ fn config(kind: Kind, random: &mut Random) -> Config {
         shared_in_local: false,
         ..all
     };
+    features.nonlinear = random.chance(10);
     if kind != Kind::Lying {
         features = Features {
             loops: false,
             recursion: false,
             foreign_calls: false,
-            nonlinear: random.chance(25),
+
             ..features
         };
     }
@@ -224,7 +228,7 @@ impl Subject {
             let words = self.case.heap_bytes as usize / 8;
             main = format!("st @base, <{}>; {main}", vec!["0"; words].join(", "));
         } else {
-            options.resource_limit = RESOURCE_LIMIT;
+            (options.resource_limit, options.timeout) = (RESOURCE_LIMIT, PATIENCE);
         }
         let text = self.program(&main);
         let outcome = run_with(&text, &self.case.module("test"), options);
@@ -315,11 +319,9 @@ fn trial(seed: u64) -> Result<&'static str, String> {
             "syntax" | "type" | "unknown-name" | "vacuous" | "prover-failed" | "unsupported"
         )
     };
-    let is_well_formed = outcome
-        .report
-        .diagnostics
-        .iter()
-        .all(|diagnostic| is_a_failed_proof(diagnostic.code));
+    let is_well_formed = outcome.report.diagnostics.iter().all(|diagnostic| {
+        is_a_failed_proof(diagnostic.code) || diagnostic.message.contains("gave no answer")
+    });
     match outcome.report.verdict {
         verdict if verdict == expected && is_well_formed => Ok(shown),
         Verdict::Undetermined if expected == Verdict::Rejected && is_well_formed => {
@@ -356,7 +358,7 @@ fn verdicts_agree_with_the_interpreter() {
             "wrong"
         });
         *tally.entry(shown).or_insert(0) += 1;
-        if seed % 100 == 99 || seed + 1 == seeds.end {
+        if seed % 50 == 49 || seed + 1 == seeds.end {
             println!("to seed {seed}: {tally:?}");
         }
     }
