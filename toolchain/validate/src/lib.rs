@@ -29,9 +29,10 @@ const BASE_STEPS: u64 = 3_000_000;
 const STEPS_PER_SOURCE_STEP: u64 = 20_000;
 
 /// What is tried after the quickest way has failed: an effort, and whether to use loops' conditions.
-const RETRIES: [(Effort, bool); 4] = [
+const RETRIES: [(Effort, bool); 5] = [
     (Effort::Quick, true),
     (Effort::Careful, false),
+    (Effort::Careful, true),
     (Effort::Solver, false),
     (Effort::Solver, true),
 ];

@@ -274,7 +274,7 @@ impl<'a> Object<'a> {
             (_, Instruction::Access(access))
                 if word & 0x3f3f_fc00 == 0x3900_0000
                     && u64::from(access.bytes) == scale
-                    && (place.offset | section.alignment) % scale == 0 =>
+                    && (place.offset | section.alignment).is_multiple_of(scale) =>
             {
                 access.offset = Operand::Low12(place);
             }

@@ -78,16 +78,45 @@ pub(super) fn join(prover: &mut Prover, edges: &[State]) -> State {
                 .or_insert(term);
         }
     }
+    // The machine's banks come first, so a class that starts later is the source's alone.
     for (bank, index) in varying {
-        let key = key(prover, &values((bank, index)));
+        let raw = values((bank, index));
+        let key = key(prover, &raw);
         let (first, agree) = (key[0], key.iter().all(|&it| it == key[0]));
-        let term = classes.entry(key).or_insert_with(|| match agree {
-            true => first,
-            false => unknown_like(&mut prover.terms, first),
+        let term = classes.entry(key).or_insert_with(|| {
+            let is_variable = prover.effort > Effort::Quick && bank >= BANKS - 2;
+            let choices: Vec<(&Facts, Term)> = edges.iter().map(|it| &it.facts).zip(raw).collect();
+            match agree {
+                true => Some(first),
+                false if is_variable => choice(&mut prover.terms, &choices),
+                false => None,
+            }
+            .unwrap_or_else(|| unknown_like(&mut prover.terms, first))
         });
         joined.banks_mut()[bank][index] = Some(*term);
     }
     joined
+}
+
+/// One term for each edge's value, if their facts tell the edges apart. The source may have used
+/// a later branch to decide what the machine computed with a conditional select.
+fn choice(terms: &mut Terms, edges: &[(&Facts, Term)]) -> Option<Term> {
+    let &(facts, first) = edges.first()?;
+    if edges.iter().all(|edge| edge.1 == first) {
+        return Some(first);
+    }
+    terms.spend(edges.len() * facts.literals.len());
+    let &(atom, _) = facts.literals.iter().find(|&&(atom, holds)| {
+        let mut truths = edges.iter().map(|edge| edge.0.literal(atom));
+        !terms.exhausted()
+            && truths.clone().all(|it| it.is_some())
+            && truths.any(|it| it != Some(holds))
+    })?;
+    let (yes, no): (Vec<_>, Vec<_>) = edges
+        .iter()
+        .partition(|edge| edge.0.literal(atom) == Some(true));
+    let (yes, no) = (choice(terms, &yes)?, choice(terms, &no)?);
+    Some(terms.select(atom, yes, no))
 }
 
 fn common_facts(prover: &mut Prover, edges: &[State]) -> Facts {

@@ -13,6 +13,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 /// How often the source may repeat a loop while the machine does nothing to match.
 const MAX_SILENT_REPEATS: u32 = 128;
+const MAX_SILENT_STEPS: u64 = 250_000;
 /// How often it may repeat loops in the arms of undecided branches, and in how many arms.
 const MAX_GUARDED_REPEATS: u32 = 256;
 const MAX_GUARDED_LOOPS: usize = 6;
@@ -146,7 +147,7 @@ impl<'a> Proof<'a> {
 
     /// Stops at the goal, or else at the next event. On failure the source stays where it is sure to come.
     pub(super) fn advance(&mut self, path: &mut Path, goal: Option<Goal>) -> Checked {
-        let mut repeats: BTreeMap<usize, u32> = BTreeMap::new();
+        let mut repeats: BTreeMap<usize, (u32, u64)> = BTreeMap::new();
         loop {
             let thread = self.sweep(path, goal)?;
             let reached = thread.reached(goal);
@@ -173,9 +174,10 @@ impl<'a> Proof<'a> {
                     path.step += 1;
                 }
                 Action::Jump(label) => {
-                    let count = repeats.entry(path.step).or_default();
+                    let now = self.prover.terms.steps();
+                    let (count, since) = repeats.entry(path.step).or_insert((0, now));
                     *count += 1;
-                    if *count > MAX_SILENT_REPEATS {
+                    if *count > MAX_SILENT_REPEATS || now - *since > MAX_SILENT_STEPS {
                         return refuse(Cause::Control, "the source loops, and the code does not");
                     }
                     path.step = self.listing.step_of(label);

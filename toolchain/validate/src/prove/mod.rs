@@ -11,6 +11,7 @@ pub(crate) use sample::Signature;
 pub(crate) use solver::Solver;
 
 use crate::term::{Node, ONE, Term, Terms, ZERO};
+use rustc_hash::FxHashMap;
 
 /// How many conditions one proof may split on.
 const MAX_CASES: u32 = 8;
@@ -18,6 +19,8 @@ const MAX_CASES: u32 = 8;
 const CASE_STEPS: u64 = 20_000;
 /// How many comparisons of memories may wait for one another.
 const MAX_OPEN_MEMORIES: u32 = 16;
+/// How many pairs of parts may be compared before one question.
+const MAX_MERGES: usize = 4;
 /// What one question to Z3 counts as.
 const STEPS_PER_QUERY: usize = 10_000;
 
@@ -103,7 +106,48 @@ impl<'a> Prover<'a> {
             claims.iter().map(|&claim| self.signature(claim)).collect();
         let satisfied =
             (0..signatures[0].len()).any(|sample| signatures.iter().all(|it| it[sample] == 1));
-        !satisfied && self.solver.refutes(&mut self.terms, &claims)
+        if satisfied {
+            return false;
+        }
+        self.merge_equal_parts(&mut claims);
+        claims.contains(&ZERO) || self.solver.refutes(&mut self.terms, &claims, &[])
+    }
+
+    /// Replaces words within the claims by older ones that always equal them, innermost first. One
+    /// small difference under a multiplication is otherwise too much for Z3.
+    fn merge_equal_parts(&mut self, claims: &mut [Term]) {
+        let mut tried = Vec::new();
+        while tried.len() < MAX_MERGES && !claims.contains(&ZERO) && !self.terms.exhausted() {
+            let mut first = FxHashMap::default();
+            let pair = self.terms.cone(claims).into_iter().find_map(|term| {
+                let signature = self.signature(term);
+                let varies =
+                    signature.iter().any(|&it| it != signature[0]) && !self.terms.is_boolean(term);
+                let pair = (*first.entry(signature).or_insert(term), term);
+                (varies && pair.0 != term && !tried.contains(&pair)).then_some(pair)
+            });
+            let Some((old, new)) = pair else { return };
+            tried.push((old, new));
+            if self.always_equal(old, new) {
+                let mut done = FxHashMap::from_iter([(new, old)]);
+                for claim in claims.iter_mut() {
+                    let changed = self.terms.substitute(*claim, new, &mut done);
+                    *claim = self.terms.truth(changed);
+                }
+            }
+        }
+    }
+
+    /// Asks Z3 without facts, at first also without the insides of what the two words share.
+    fn always_equal(&mut self, a: Term, b: Term) -> bool {
+        let (mut shared, other) = (self.terms.cone(&[a]), self.terms.cone(&[b]));
+        shared.retain(|&it| other.binary_search(&it).is_ok() && it != a && it != b);
+        let equal = self.terms.equal(a, b);
+        let differ = [self.terms.negate(equal)];
+        self.terms.spend(STEPS_PER_QUERY);
+        [&shared[..], &[]]
+            .iter()
+            .any(|opaque| self.solver.refutes(&mut self.terms, &differ, opaque))
     }
 
     /// For two words, or two memories.

@@ -22,13 +22,14 @@ pub(crate) struct Solver {
 }
 
 impl Solver {
-    /// Whether Z3 proved that the claims cannot all hold.
-    pub fn refutes(&mut self, terms: &mut Terms, claims: &[Term]) -> bool {
+    /// Whether Z3 proved that the claims cannot all hold. Of the sorted `opaque` terms it is
+    /// told only the known bits.
+    pub fn refutes(&mut self, terms: &mut Terms, claims: &[Term], opaque: &[Term]) -> bool {
         if self.failure.is_some() || self.unknowns == MAX_UNKNOWNS {
             return false;
         }
         self.queries += 1;
-        let answer = run(&script(terms, claims));
+        let answer = run(&script(terms, claims, opaque));
         match answer.as_deref() {
             Ok("unsat") => return true,
             Ok("sat") => {}
@@ -47,7 +48,7 @@ fn run(script: &str) -> Result<String, String> {
     Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned())
 }
 
-fn script(terms: &mut Terms, claims: &[Term]) -> String {
+fn script(terms: &mut Terms, claims: &[Term], opaque: &[Term]) -> String {
     let mut script = format!(
         "(set-option :rlimit {RESOURCE_LIMIT})\n\
          (define-sort W () (_ BitVec 64))\n\
@@ -56,14 +57,16 @@ fn script(terms: &mut Terms, claims: &[Term]) -> String {
     );
     for term in terms.cone(claims) {
         let (name, sort) = (name(term), if terms.is_memory(term) { "M" } else { "W" });
-        script += &match definition(terms, term) {
+        let (known, is_opaque) = (terms.known(term), opaque.binary_search(&term).is_ok());
+        script += &match definition(terms, term).filter(|_| !is_opaque || known.unknown() == 0) {
             Some(body) => format!("(define-fun {name} () {sort} {body})\n"),
-            None => format!("(declare-const {name} {sort})\n"),
+            None if known.unknown() == u64::MAX => format!("(declare-const {name} {sort})\n"),
+            None => format!(
+                "(declare-const {name} W)\n(assert (= (bvand {name} {}) {}))\n",
+                word(!known.unknown()),
+                word(known.ones)
+            ),
         };
-        let zeros = terms.known(term).zeros;
-        if matches!(terms.node(term), Node::Symbol(_)) && zeros != 0 {
-            script += &format!("(assert (= (bvand {name} {}) {}))\n", word(zeros), word(0));
-        }
     }
     for &claim in claims {
         script += &format!("(assert {})\n", holds(claim));

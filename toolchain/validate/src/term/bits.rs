@@ -29,6 +29,13 @@ struct Mix {
 }
 
 impl Mix {
+    fn of(constant: u64) -> Self {
+        Self {
+            constant,
+            fields: Vec::new(),
+        }
+    }
+
     fn push(&mut self, term: Term, rotation: u32, mask: u64) {
         if mask != 0 {
             self.fields.push(Field {
@@ -80,7 +87,9 @@ impl Terms {
     }
 
     pub fn shift_left(&mut self, term: Term, amount: u32) -> Term {
-        self.slice(term, amount, u64::MAX << amount)
+        let shifted = self.slice(term, amount, u64::MAX << amount);
+        self.shifts.insert((term, shifted), amount);
+        shifted
     }
 
     pub fn shift_right(&mut self, term: Term, amount: u32) -> Term {
@@ -150,8 +159,7 @@ impl Terms {
             return self.xor(a, b);
         }
         let both = known_a.unknown() & known_b.unknown();
-        let mut mix = Mix::default();
-        mix.constant = known_a.ones | known_b.ones | both;
+        let mut mix = Mix::of(known_a.ones | known_b.ones | both);
         self.mix_in(&mut mix, a, 0, known_a.unknown() & known_b.zeros);
         self.mix_in(&mut mix, b, 0, known_b.unknown() & known_a.zeros);
         if both != 0 {
@@ -231,8 +239,7 @@ impl Terms {
 
     /// The exclusive or of `constant` and `fields`, with their terms replaced by `new`.
     pub(super) fn xor_replacing(&mut self, constant: u64, fields: &[Field], new: &[Term]) -> Term {
-        let mut mix = Mix::default();
-        mix.constant = constant;
+        let mut mix = Mix::of(constant);
         for (field, &new) in fields.iter().zip(new) {
             match self.is_boolean(field.term) {
                 true => self.mix_boolean(&mut mix, new, field.mask),

@@ -137,6 +137,9 @@ impl Terms {
         if self.known(term).min > 0 {
             return ZERO;
         }
+        if let Some(result) = self.by_two_values(term, ZERO, |a, b| a == b) {
+            return result;
+        }
         if let Some(&(a, b)) = self.differences.get(&term) {
             return self.nested(|terms| terms.equal(a, b));
         }
@@ -144,11 +147,6 @@ impl Terms {
             return self.intern(Node::IsZero(term));
         };
         match *parts {
-            [(only, factor)] if self.is_boolean(only) => {
-                let values = [constant.wrapping_add(factor), constant];
-                let [yes, no] = values.map(|value| Term((value == 0).into()));
-                self.decide(only, yes, no)
-            }
             [(only, factor)] if constant == 0 => {
                 let visible = self.mask(only, low_bits(64 - factor.trailing_zeros()));
                 self.nested(|terms| terms.is_zero(visible))
@@ -156,6 +154,16 @@ impl Terms {
             [(only, factor @ (1 | u64::MAX))] if self.with_constant(only).is_some() => {
                 let value = self.constant(constant.wrapping_mul(factor).wrapping_neg());
                 self.nested(|terms| terms.equal(only, value))
+            }
+            [(a, f @ (1 | u64::MAX)), (b, g)]
+                if constant == 0
+                    && g == f.wrapping_neg()
+                    && self
+                        .differences
+                        .get(&b)
+                        .is_some_and(|it| it.0 == a || it.1 == a) =>
+            {
+                self.nested(|terms| terms.equal(a, b))
             }
             _ => {
                 // A sum and its negative must agree on which of them stands for both.
@@ -170,6 +178,24 @@ impl Terms {
         }
     }
 
+    /// Compares a constant with a term that a boolean makes one of two constants.
+    fn by_two_values(
+        &mut self,
+        term: Term,
+        other: Term,
+        test: fn(u64, u64) -> bool,
+    ) -> Option<Term> {
+        let (Node::Sum(constant, parts), other) = (self.node(term), self.value(other)?) else {
+            return None;
+        };
+        let [(only, factor)] = parts[..] else {
+            return None;
+        };
+        let [yes, no] =
+            [constant.wrapping_add(factor), *constant].map(|it| Term(test(it, other).into()));
+        self.is_boolean(only).then(|| self.decide(only, yes, no))
+    }
+
     /// Unsigned `a < b`. A constant is kept on the right.
     pub fn below(&mut self, a: Term, b: Term) -> Term {
         let (x, y) = (self.known(a), self.known(b));
@@ -178,6 +204,9 @@ impl Terms {
         }
         if x.max < y.min {
             return ONE;
+        }
+        if let Some(result) = self.by_two_values(a, b, |a, b| a < b) {
+            return result;
         }
         let opposite = match (self.value(a), self.value(b)) {
             (Some(bound), _) => {
@@ -200,6 +229,9 @@ impl Terms {
         }
         if x.1 < y.0 {
             return ONE;
+        }
+        if let Some(result) = self.by_two_values(a, b, |a, b| (a as i64) < b as i64) {
+            return result;
         }
         if x.0.min(y.0) >= 0 || x.1.max(y.1) < 0 {
             return self.below(a, b);

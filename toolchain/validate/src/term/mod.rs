@@ -77,6 +77,8 @@ pub(crate) struct Terms {
     decisions: FxHashMap<[Term; 3], Term>,
     /// The operands of the exclusive or that first made a term. It is 0 if they are equal.
     differences: FxHashMap<Term, (Term, Term)>,
+    /// For a term and a left shift of it, the amount.
+    shifts: FxHashMap<(Term, Term), u32>,
     /// Local memory, where its place is fixed at link time.
     pub heap: Option<Heap>,
     steps: u64,
@@ -93,6 +95,7 @@ impl Terms {
             truncations: FxHashMap::default(),
             decisions: FxHashMap::default(),
             differences: FxHashMap::default(),
+            shifts: FxHashMap::default(),
             heap: None,
             steps: 0,
             step_limit,

@@ -5,7 +5,7 @@ use super::{Node, ONE, ShiftKind, Term, Terms, ZERO, low_bits};
 /// Longer products are nested, so that repeated squaring stays small.
 const MAX_FACTORS: usize = 16;
 
-const ROUNDS: u32 = 4;
+const ROUNDS: u32 = 3;
 
 /// The number nearest zero that agrees with `value` in its lowest `bits` bits.
 fn sign_extend(value: u64, bits: u32) -> u64 {
@@ -33,7 +33,15 @@ impl Terms {
     }
 
     /// `constant` plus each term times its factor.
-    pub fn sum(&mut self, constant: u64, parts: Vec<(Term, u64)>) -> Term {
+    pub fn sum(&mut self, constant: u64, mut parts: Vec<(Term, u64)>) -> Term {
+        // In `x + (x << 2)` the shift may have given `x` another form, which would hide `5 * x`.
+        if let [a, b] = parts[..] {
+            for (plain, shifted) in [(a, b), (b, a)] {
+                if let Some(&amount) = self.shifts.get(&(plain.0, shifted.0)) {
+                    parts = vec![plain, (plain.0, shifted.1 << amount)];
+                }
+            }
+        }
         let (constant, parts) = self.flatten(constant, parts, 64);
         match parts[..] {
             [] => self.constant(constant),
@@ -52,7 +60,6 @@ impl Terms {
         bits: u32,
     ) -> (u64, Vec<(Term, u64)>) {
         // Merging parts changes factors, which may hide more bits; a few rounds settle that.
-        let mut unsettled = false;
         for round in 0..ROUNDS {
             let mut parts: Vec<(Term, u64)> = Vec::with_capacity(waiting.len());
             while let Some((mut term, factor)) = waiting.pop() {
@@ -61,7 +68,7 @@ impl Terms {
                 if factor == 0 {
                     continue;
                 }
-                if unsettled {
+                if round > 0 {
                     term = self.truncate(term, bits - factor.trailing_zeros());
                 }
                 match self.node(term).clone() {
@@ -90,39 +97,14 @@ impl Terms {
                 part.1 = sign_extend(part.1, bits);
                 part.1 != 0
             });
-            if round + 1 < ROUNDS && self.reunite(&mut waiting, bits) {
-                unsettled = false;
-                continue;
-            }
             let settled = |&(term, factor): &(Term, u64)| {
                 self.truncate(term, bits - factor.trailing_zeros()) == term
             };
-            unsettled = !waiting.iter().all(settled);
-            if !unsettled {
+            if waiting.iter().all(settled) {
                 break;
             }
         }
         (constant & low_bits(bits), waiting)
-    }
-
-    /// Lets a part stand for another that is its truncation, as `x` does in `x + (x << 2)`.
-    fn reunite(&mut self, parts: &mut [(Term, u64)], bits: u32) -> bool {
-        let mut changed = false;
-        for short in 0..parts.len() {
-            let (term, hidden) = (parts[short].0, parts[short].1.trailing_zeros());
-            if hidden == 0 || self.is_boolean(term) {
-                continue;
-            }
-            self.spend(parts.len() / 4);
-            let mut longer = parts.iter().filter(|part| part.1.trailing_zeros() < hidden);
-            if let Some(&(whole, _)) =
-                longer.find(|part| self.truncate(part.0, bits - hidden) == term)
-            {
-                changed |= whole != term;
-                parts[short].0 = whole;
-            }
-        }
-        changed
     }
 
     pub fn multiply(&mut self, a: Term, b: Term) -> Term {

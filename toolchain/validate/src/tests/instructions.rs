@@ -249,7 +249,7 @@ fn operands(random: &mut Random, word: u32) -> Option<Record> {
             let correction = wanted.wrapping_sub(address(&record));
             let base = &mut record.registers[usize::from(access.base)];
             *base = base.wrapping_add(correction);
-            let aligned = access.base != SP || *base % 16 == 0;
+            let aligned = access.base != SP || base.is_multiple_of(16);
             return (aligned && address(&record) == wanted).then_some(record);
         }
         _ => return Some(record),

@@ -332,11 +332,11 @@ fn the_solver_gives_terms_the_same_values() {
         }
         let (mut solver, some_wrong) = (Solver::default(), terms.negate(all_right));
         assert!(
-            solver.refutes(terms, &[&claims[..], &[some_wrong]].concat()),
+            solver.refutes(terms, &[&claims[..], &[some_wrong]].concat(), &[]),
             "seed {seed}: {solver:?}"
         );
         assert!(
-            !solver.refutes(terms, &[&claims[..], &[all_right]].concat()),
+            !solver.refutes(terms, &[&claims[..], &[all_right]].concat(), &[]),
             "seed {seed}"
         );
         assert_eq!((solver.unknowns, solver.failure), (0, None));

@@ -96,6 +96,36 @@ fn the_drivers_examples_and_benchmarks_validate_without_a_solver() {
     }
 }
 
+/// In each of these, the compiler's rewrites change the form of a value or of the control flow.
+#[test]
+fn awkward_rewrites_validate_without_a_solver() {
+    for body in [
+        "var x = (a + 1 + a + 1) #>> 1; return x * 3 ^ (a | 1) * 5;",
+        "return ((a ^ 5) ^ 1) == 0 || a ^ (a ^ 1) || a ^ a * 134;",
+        "return (a * (b - 1) << 63) + ((1 - a) << 63);",
+        "var i = ((a ^ b) << 63) >> 63; while i { i = i >>> 6; } return 0;",
+        "var i = 1; while i < (a & 3) { i = i + 1; } return 0;",
+        "var i = 1; while i < (a ^ 1) { i = i + 1; } return 0;",
+        "if a { var i = 0; while i <+ 1 { i = 1; } b = 0; } return b >> 6;",
+        "while a { var i = 1; while i <+ (b << 1 & 3) { i = i + 1; } a = a + 3; } return 0;",
+        "var x = 0; if a { x = 2; } x = x << 1; if a { b = 2; } else { !ldw b, b; } return b ^ x;",
+        "if a - (a ^ 1) { return 1; } return 0;",
+        "var i = a; while i { i = 0; } return 0;",
+        "!ldw a, b; if a { return f(0, b); } else { return f(0, b); }",
+        "st @base, a; st8 @base + 1, b; var x = lds 1 @base; st @base + 8, x; return x + (lds 1 @base);",
+    ] {
+        let (program, object) = compile(
+            &format!("export fun f(a, b) {{ {body} }}"),
+            &Module::new("m"),
+        );
+        assert_eq!(
+            validate(&program, &object).map(|it| it.solver_queries),
+            Ok(0),
+            "{body}"
+        );
+    }
+}
+
 #[test]
 fn an_object_does_not_pass_for_a_slightly_different_source() {
     let source = "exception E : 1; var g = 1; var h = @top;

@@ -359,6 +359,12 @@ fn z3_proves_what_normal_forms_leave() {
         "eor x0, x0, x1; leave",
     );
     assert!(fixture.accepted().solver_queries > 0);
+    let under_products = Fixture::unchecked(
+        "export fun f(a, b) { var x = (a | b) - (a & b) >>> 3; return x * a * b + (x * b #>> 9); }",
+        "eor x2, x0, x1; lsr x2, x2, 3; mul x2, x2, x1; ror x3, x2, 9; madd x0, x2, x0, x3; leave",
+    );
+    assert!(under_products.accepted().solver_queries > 0);
+    under_products.catches("eor x2", "orr x2", Value, "the result");
     let rare = "mov x2, 0x1234; cmp x0, x2, lsl 40; eor x0, x0, x1; cinc x0, x0, eq";
     fixture.catches("eor x0, x0, x1", rare, Value, "the result");
 }

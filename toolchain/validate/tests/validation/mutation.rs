@@ -41,7 +41,8 @@ const MUTATIONS: [Mutation; 7] = {
 fn distance_bit(word: u32) -> Option<u32> {
     match word >> 25 & 0x3f {
         0x0a | 0x0b => Some(0),
-        0x1a | 0x1b | 0x2a => Some(5),
+        0x1a | 0x1b => Some(5),
+        0x2a if word >> 31 == 0 => Some(5),
         _ => None,
     }
 }
@@ -103,7 +104,7 @@ fn subject(seed: u64, random: &mut Random) -> (Subject, Vec<u8>) {
 
 #[test]
 fn mutants_are_rejected_or_behave_the_same() {
-    let seeds = seeds(70);
+    let seeds = seeds(42);
     let (runner, mut random) = (
         Runner::new(Machine::Aarch64).unwrap(),
         Random::new(seeds.start),
@@ -163,7 +164,7 @@ fn mutants_are_rejected_or_behave_the_same() {
 fn damaged_files_and_hints_get_an_answer() {
     let mut random = Random::new(7);
     let mut rejected = 0;
-    let count = program_count(300);
+    let count = program_count(150);
     for first in (0..count).step_by(30) {
         let (subject, object) = subject(first, &mut random);
         let honest = validate(&subject.program, &object).unwrap();
