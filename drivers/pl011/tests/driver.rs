@@ -148,12 +148,12 @@ fn bugs_in_the_shared_library_are_rejected() {
             rule: "tx_data + tx_head",
         },
         Bug {
-            name: "an index does not wrap",
+            name: "a length is wrong once only the tail has wrapped",
             file: QUEUE,
-            from: "rx_tail = SERIAL_INDEX(rx_tail + 1)",
-            to: "rx_tail = rx_tail + 1",
+            from: "SERIAL_INDEX(rx_tail - head)",
+            to: "rx_tail - head",
             function: "rx_fill",
-            rule: "rx_tail == rx_given",
+            rule: "used = rx_tail - head",
         },
         Bug {
             name: "the RX queue is touched without input",
