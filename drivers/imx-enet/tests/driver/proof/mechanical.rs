@@ -9,8 +9,15 @@ use crate::source::{CODE_FILES, Source};
 use pancake_verify::Verdict;
 use std::ops::Range;
 
-/// The mutants that are proved, and why that is right: file, text, reason.
-const SURVIVORS: &[(&str, &str, &str)] = &[];
+/// The mutants that are proved, by the text that ends with the deleted statement.
+const SURVIVORS: &[&str] = &[
+    // Credit that was granted earlier is still backed by free slots.
+    "NET_COUNT(Q(wild)); } Q(credit) = 0;",
+    // A short cut: the tests after it leave a count of 0 as it is.
+    "if count == 0 { return 0;",
+    // A request left standing costs one needless signal at most.
+    "!st32 Q(input) + NET_SIGNALLED, 1;",
+];
 
 struct Mutant {
     file: &'static str,
@@ -94,6 +101,8 @@ fn mechanical_mutants_are_rejected_or_explained() {
     for mutant in (0..count).map(|index| &mutants[(2 * index + 1) * mutants.len() / (2 * count)]) {
         let mut text = original.text(mutant.file);
         let line = text[..mutant.range.start].matches('\n').count() + 1;
+        let words: Vec<_> = text[..mutant.range.end].split_whitespace().collect();
+        let explained = SURVIVORS.iter().any(|end| words.join(" ").ends_with(end));
         let was = text[mutant.range.clone()].to_owned();
         text.replace_range(mutant.range.clone(), &mutant.replacement);
         let mut source = original.clone();
@@ -107,9 +116,6 @@ fn mechanical_mutants_are_rejected_or_explained() {
             mutant.file, mutant.replacement
         );
         println!("{summary}");
-        let explained = SURVIVORS
-            .iter()
-            .any(|&(file, text, _)| (file, text) == (mutant.file, &was));
         if verdict != Verdict::Rejected && !(verdict == Verdict::Proved && explained) {
             unexplained.push(summary);
         }
