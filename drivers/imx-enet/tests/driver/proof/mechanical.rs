@@ -15,6 +15,8 @@ const SURVIVORS: &[&str] = &[
     "NET_COUNT(Q(wild)); } Q(credit) = 0;",
     // A short cut: the tests after it leave a count of 0 as it is.
     "if count == 0 { return 0;",
+    // The look that follows the request for a signal finds the same buffers.
+    "var count = Q(available)(room);",
     // A request left standing costs one needless signal at most.
     "!st32 Q(input) + NET_SIGNALLED, 1;",
 ];
