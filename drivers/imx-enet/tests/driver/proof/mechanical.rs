@@ -19,6 +19,8 @@ const SURVIVORS: &[&str] = &[
     "var count = Q(available)(room);",
     // A request left standing costs one needless signal at most.
     "!st32 Q(input) + NET_SIGNALLED, 1;",
+    // Going on only reads TDAR again, and still writes it only after a 0.
+    "registers + TDAR, 0; break;",
 ];
 
 struct Mutant {
