@@ -278,7 +278,12 @@ impl Device {
             return true;
         }
         if !self.rings[TX].active {
-            return std::mem::take(&mut self.stopping) > 0;
+            // Slow to stop, so that the driver often meets it stopping.
+            let was_stopping = self.stopping > 0;
+            if random.chance(2) {
+                self.stopping = 0;
+            }
+            return was_stopping;
         }
         let Some(word) = self.fetch(TX, memory) else {
             self.stopping = random.between(0, 3);

@@ -214,7 +214,12 @@ fn the_simulation_notices_bugs() {
             "Q(publish)();",
             "still fills its entry",
         ),
-        ("driver.pnk", "EIR, events;", "EIR, 0xffffffff;", "stranded"),
+        (
+            "driver.pnk",
+            "EIR, events;",
+            "EIR, events | RX_EVENTS | EVENT_TX_FRAME;",
+            "stranded",
+        ),
         ("tx.pnk", "readings <+ 4", "readings <+ 3", "stranded"),
         ("tx.pnk", "tx_doorbell(); break;", "break;", "stranded"),
         ("tx.pnk", "|| length == 0", "", "illegal descriptor"),
