@@ -86,6 +86,7 @@ impl<'a> Image<'a> {
     }
 
     /// What is loaded at some addresses of one segment with the flag, up to where zeros follow.
+    /// Code does not count in a segment that is writable too.
     fn loaded(&self, start: u64, size: u64, flag: u32) -> Option<&'a [u8]> {
         let end = start.checked_add(size)?;
         let overlaps =
@@ -97,7 +98,7 @@ impl<'a> Image<'a> {
         let in_file = |offset: u64| {
             usize::try_from(segment.p_offset.checked_add(offset.min(segment.p_filesz))?).ok()
         };
-        let usable = to <= segment.p_memsz && segment.p_flags & flag != 0;
+        let usable = to <= segment.p_memsz && segment.p_flags & (flag | abi::PF_W) == flag;
         self.bytes
             .get(in_file(from)?..in_file(to)?)
             .filter(|_| usable)
@@ -209,7 +210,7 @@ impl Link<'_> {
         };
         match (0..self.object.words.len()).map(word).collect() {
             Some(words) => Ok(words),
-            None => refuse("the object's code is not loaded as executable"),
+            None => refuse("the object's code is not loaded as executable and read-only"),
         }
     }
 

@@ -4,6 +4,7 @@ use crate::compiled::compile;
 use crate::elf_edit::{parse, set_word, word};
 use crate::fixture::Fixture;
 use pancake_lang::abi::{Abi, Module};
+use pancake_support::tools;
 use pancake_testgen::harness::{Machine, run_tool};
 use pancake_validate::{Cause, check_linked};
 
@@ -26,11 +27,13 @@ fn link(object: &[u8], host: &str, flags: &[&str]) -> Vec<u8> {
     let (input, output) = (folder.path().join("m.o"), folder.path().join("linked"));
     std::fs::write(&input, object).unwrap();
     let mut driver = if flags.first() == Some(&LLD) {
-        Machine::Aarch64.clang()
+        // Clang would not find the LLD that comes with Rust.
+        let (mut clang, lld) = (Machine::Aarch64.clang().unwrap(), tools::lld().unwrap());
+        clang.arg(format!("--ld-path={}", lld.display()));
+        clang
     } else {
-        Machine::Aarch64.gcc()
-    }
-    .unwrap();
+        Machine::Aarch64.gcc().unwrap()
+    };
     driver
         .args(flags)
         .args(["-static", "-nostdlib", "-o"])
@@ -134,16 +137,13 @@ fn data_is_loaded_as_validated_and_shared_with_nothing() {
 
     let folder = tempfile::tempdir().unwrap();
     let script = folder.path().join("overlap.ld");
-    let sections = ". = 0x400000; .text : { *(.text) } . = 0x500000; .data : { *(.data) } . = 0x500100; .bss (NOLOAD) : { *(.bss) }";
-    let segments = "PHDRS { all PT_LOAD FLAGS(7); }";
-    std::fs::write(
-        &script,
-        format!(
-            "{segments} SECTIONS {{ {} }}",
-            sections.replacen('}', "} :all", 1)
-        ),
-    )
-    .unwrap();
+    let layout = "PHDRS { code PT_LOAD FLAGS(5); data PT_LOAD FLAGS(6); }
+        SECTIONS {
+            . = 0x400000; .text : { *(.text) } :code
+            . = 0x500000; .data : { *(.data) } :data
+            . = 0x500100; .bss (NOLOAD) : { *(.bss) }
+        }";
+    std::fs::write(&script, layout).unwrap();
     let flags = [
         LLD,
         "-Wl,--no-check-sections,--build-id=none",
@@ -151,6 +151,17 @@ fn data_is_loaded_as_validated_and_shared_with_nothing() {
         script.to_str().unwrap(),
     ];
     assert_refused(&object, &link(&object, HOST, &flags), "overlaps neighbour");
+}
+
+#[test]
+fn code_in_a_writable_segment_is_refused() {
+    let (_, object) = compile("export fun f(a) { return a; }", &Module::new("m"));
+    for linker in [LLD, "-fuse-ld=bfd"] {
+        let protected = link(&object, HOST, &[linker]);
+        assert_eq!(check_linked(&object, &protected), Ok(()), "{linker}");
+        let writable = link(&object, HOST, &[linker, "-Wl,--omagic"]);
+        assert_refused(&object, &writable, "executable and read-only");
+    }
 }
 
 #[test]
