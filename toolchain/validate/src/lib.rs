@@ -19,6 +19,7 @@ mod tests;
 pub use link::check_linked;
 pub use outcome::{Cause, EntryStack, Frame, Rejection, StackUse, Validated};
 
+use infer::Tactic;
 use lockstep::{Effects, Proof, Start};
 use pancake_lang::program::Program;
 use prove::{Effort, Solver};
@@ -28,13 +29,14 @@ use stack::StackRecord;
 const BASE_STEPS: u64 = 3_000_000;
 const STEPS_PER_SOURCE_STEP: u64 = 20_000;
 
-/// What is tried after the quickest way has failed: an effort, and whether to use loops' conditions.
-const RETRIES: [(Effort, bool); 5] = [
-    (Effort::Quick, true),
-    (Effort::Careful, false),
-    (Effort::Careful, true),
-    (Effort::Solver, false),
-    (Effort::Solver, true),
+/// What is tried after the quickest way has failed.
+const RETRIES: [(Effort, Tactic); 6] = [
+    (Effort::Quick, Tactic::Conditions),
+    (Effort::Careful, Tactic::Plain),
+    (Effort::Careful, Tactic::Conditions),
+    (Effort::Quick, Tactic::Counting),
+    (Effort::Solver, Tactic::Plain),
+    (Effort::Solver, Tactic::Conditions),
 ];
 
 /// A program and an object whose symbols and data have been checked.
@@ -124,9 +126,9 @@ impl Unit<'_> {
         let mut record = StackRecord::default();
         for &start in starts {
             solver.unknowns = 0;
-            let mut attempt = |(effort, use_conditions)| {
+            let mut attempt = |(effort, tactic)| {
                 let mut proof = Proof::new(self, index, &listing, start, (effort, solver, limit))?;
-                let segments = infer::segments(&mut proof, use_conditions);
+                let segments = infer::segments(&mut proof, tactic);
                 let outcome = proof.conclude(&segments.iter().collect::<Vec<_>>());
                 *steps += proof.prover.terms.steps();
                 match proof.prover.terms.exhausted() {
@@ -137,11 +139,14 @@ impl Unit<'_> {
                     false => outcome,
                 }
             };
-            let mut outcome = attempt((Effort::Quick, false));
-            for retry in RETRIES.into_iter().filter(|it| has_conditions || !it.1) {
-                outcome = outcome.or_else(|first| {
-                    attempt(retry).map_err(|last| if retry.1 { first } else { last })
-                });
+            let mut outcome = attempt((Effort::Quick, Tactic::Plain));
+            for retry in RETRIES {
+                let is_plain = retry.1 == Tactic::Plain;
+                if is_plain || has_conditions {
+                    outcome = outcome.or_else(|first| {
+                        attempt(retry).map_err(|last| if is_plain { last } else { first })
+                    });
+                }
             }
             record.merge(&outcome.map_err(|mut rejection| {
                 if solver.unknowns > 0 && rejection.cause != Cause::Limit {

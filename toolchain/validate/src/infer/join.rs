@@ -70,7 +70,8 @@ pub(super) fn join(prover: &mut Prover, edges: &[State]) -> State {
             .copied()
             .collect();
         candidates.extend(varying.iter().flat_map(|&location| values(location)));
-        candidates.sort_unstable();
+        // A condition comes before a word that equals it, which would lose that it is 0 or 1.
+        candidates.sort_unstable_by_key(|&term| (!prover.terms.is_boolean(term), term));
         candidates.dedup();
         for term in candidates.into_iter().filter(|_| !varying.is_empty()) {
             classes

@@ -1,5 +1,6 @@
 //! Guesses a loop's invariant: at first that nothing changes, then less with each counterexample.
 
+use super::Tactic;
 use super::join::{keep_implied, unknown_like};
 use super::names::Names;
 use crate::lockstep::{MACHINE_BANKS, State};
@@ -33,6 +34,11 @@ pub(super) struct Changes {
 }
 
 fn step_between(terms: &mut Terms, old: Term, new: Term) -> Option<u64> {
+    // A negated condition changes its form inside a sum.
+    if terms.is_boolean(old) {
+        let step = terms.subtract(new, old);
+        return terms.value(step);
+    }
     let (old, new) = (terms.split(old), terms.split(new));
     (old.0 == new.0).then(|| new.1.wrapping_sub(old.1))
 }
@@ -79,7 +85,13 @@ impl Changes {
 
     /// Learns from the state after an iteration that started in `before`. Tells whether that
     /// changes the invariant.
-    pub fn learn(&mut self, prover: &mut Prover, before: &State, after: &State) -> bool {
+    pub fn learn(
+        &mut self,
+        prover: &mut Prover,
+        before: &State,
+        after: &State,
+        tactic: Tactic,
+    ) -> bool {
         let mut names = Names::new(prover, &after.facts);
         let (mut groups, mut successors) = (FxHashMap::default(), FxHashMap::default());
         let (mut stepped, mut in_source) = (Vec::new(), FxHashSet::default());
@@ -121,7 +133,9 @@ impl Changes {
                 }
             }
         }
-        let counted = stepped.iter().any(|it| !in_source.contains(it));
+        let counted = stepped
+            .iter()
+            .any(|it| tactic == Tactic::Counting || !in_source.contains(it));
         // The choice is made only when the loop is run again anyway.
         if changed {
             self.counted = counted;

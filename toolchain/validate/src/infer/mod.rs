@@ -12,6 +12,18 @@ use condition::Condition;
 use loops::Changes;
 use order::Order;
 
+/// How to search. The plain way is nearly always enough, and leaves least to prove.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Tactic {
+    Plain,
+    /// Also looks for the parts of loops' conditions in registers, and carries the conditions into
+    /// the bodies.
+    Conditions,
+    /// Counts the iterations of a loop even if each of the machine's counters equals a source
+    /// variable, which may be chance.
+    Counting,
+}
+
 /// What the search knows of one cut.
 #[derive(Default)]
 struct Cut {
@@ -26,10 +38,8 @@ struct Cut {
 }
 
 /// The segments from the routine's start and from each cut that can be reached.
-///
-/// `use_conditions` also looks for the parts of loops' conditions in registers, and carries the
-/// conditions into the bodies. That is seldom needed, and leaves more to prove.
-pub(crate) fn segments(proof: &mut Proof, use_conditions: bool) -> Vec<Segment> {
+pub(crate) fn segments(proof: &mut Proof, tactic: Tactic) -> Vec<Segment> {
+    let use_conditions = tactic == Tactic::Conditions;
     let order = Order::new(proof.unit, proof.routine, &mut proof.prover.terms);
     let mut cuts: Vec<Cut> = order.cuts.iter().map(|_| Cut::default()).collect();
     let mut next = 0;
@@ -65,7 +75,7 @@ pub(crate) fn segments(proof: &mut Proof, use_conditions: bool) -> Vec<Segment> 
                 Some(guess) => {
                     let after =
                         Condition::at(proof, edge.to, use_conditions).extend(proof, &edge.state);
-                    changes.learn(&mut proof.prover, guess, &after)
+                    changes.learn(&mut proof.prover, guess, &after, tactic)
                 }
                 None => seed.replace(edge.state.clone()).is_none(),
             };

@@ -140,8 +140,11 @@ impl Terms {
         if let Some(result) = self.by_two_values(term, ZERO, |a, b| a == b) {
             return result;
         }
-        if let Some(&(a, b)) = self.differences.get(&term) {
-            return self.nested(|terms| terms.equal(a, b));
+        // `a - b` may be this same term, as in `(x | 5) ^ 5`, so the record is put aside meanwhile.
+        if let Some((a, b)) = self.differences.remove(&term) {
+            let equal = self.nested(|terms| terms.equal(a, b));
+            self.differences.insert(term, (a, b));
+            return equal;
         }
         let Node::Sum(constant, parts) = self.node(term).clone() else {
             return self.intern(Node::IsZero(term));

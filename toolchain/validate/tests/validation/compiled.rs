@@ -58,6 +58,45 @@ fn generated_programs_validate() {
     );
 }
 
+/// Each twin changes the part of the source that makes the proof hard.
+#[test]
+fn rare_generated_programs_validate_for_their_own_source_only() {
+    for (seed, what, [old, new], cause) in [
+        (
+            33038,
+            "a counter that starts as a negated condition",
+            ["p2 + n19 * 24", "p2 + n19 * 16"],
+            Cause::Memory,
+        ),
+        (
+            35796,
+            "an exclusive or that is also the difference",
+            ["v5 = v4 | 5", "v5 = v4 | 13"],
+            Cause::Value,
+        ),
+        (
+            37027,
+            "a counter that equals another variable by chance",
+            ["i28 <+ 7", "i28 <+ 6"],
+            Cause::Control,
+        ),
+        (
+            39908,
+            "a condition that equals the exception register",
+            ["    v11 = 0;", "    v11 = 256;"],
+            Cause::Event,
+        ),
+    ] {
+        let subject = Subject::varied(seed);
+        let source = &subject.case.source;
+        assert!(source.contains(old), "seed {seed} no longer has {what}");
+        let (program, object) = compile(source, &subject.module);
+        assert_eq!(validate(&program, &object).map(drop), Ok(()), "{what}");
+        let rejection = validate(&load(&source.replace(old, new)), &object).unwrap_err();
+        assert_eq!(rejection.cause, cause, "{what}: {rejection}");
+    }
+}
+
 #[test]
 fn the_drivers_examples_and_benchmarks_validate_without_a_solver() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
@@ -111,6 +150,7 @@ fn awkward_rewrites_validate_without_a_solver() {
         "var x = 0; if a { x = 2; } x = x << 1; if a { b = 2; } else { !ldw b, b; } return b ^ x;",
         "if a - (a ^ 1) { return 1; } return 0;",
         "var i = a; while i { i = 0; } return 0;",
+        "var x = a | 5; if x ^ 5 { return x; } return b;",
         "!ldw a, b; if a { return f(0, b); } else { return f(0, b); }",
         "st @base, a; st8 @base + 1, b; var x = lds 1 @base; st @base + 8, x; return x + (lds 1 @base);",
     ] {
