@@ -4,6 +4,7 @@ use super::prove;
 use crate::source::Source;
 use pancake_verify::Verdict;
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 
 /// Each paragraph is a bug, with a `key: value` on each line.
 fn bugs() -> Vec<BTreeMap<&'static str, &'static str>> {
@@ -26,8 +27,17 @@ fn each_bug_is_rejected_where_it_does_its_harm() {
     let mut bugs = bugs();
     bugs.retain(|bug| bug["bug"].contains(&wanted));
     assert!(!bugs.is_empty(), "no bug's name contains `{wanted}`");
+    let waiting = Mutex::new(bugs);
+    let missed: String = std::thread::scope(|scope| {
+        let workers = [(); 2].map(|()| scope.spawn(|| missed_among(&waiting)));
+        workers.map(|worker| worker.join().unwrap()).concat()
+    });
+    assert!(missed.is_empty(), "{missed}");
+}
+
+fn missed_among(waiting: &Mutex<Vec<BTreeMap<&str, &str>>>) -> String {
     let mut missed = String::new();
-    for bug in bugs {
+    for bug in std::iter::from_fn(|| waiting.lock().unwrap().pop()) {
         let mut source = Source::original().edit(bug["file"], bug["from"], bug["to"]);
         if let Some(name) = bug.get("define") {
             source = source.define(name, "1");
@@ -54,5 +64,5 @@ fn each_bug_is_rejected_where_it_does_its_harm() {
             );
         }
     }
-    assert!(missed.is_empty(), "{missed}");
+    missed
 }

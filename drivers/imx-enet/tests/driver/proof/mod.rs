@@ -9,9 +9,11 @@ use pancake_lang::Loaded;
 use pancake_lang::abi::Module;
 use pancake_verify::{AssumptionKind, Options, Report, Session, Status, Verdict};
 use std::path::Path;
-use std::sync::LazyLock;
 
-static SESSION: LazyLock<Session> = LazyLock::new(Session::default);
+thread_local! {
+    /// One for each thread, since those who share a JVM take turns.
+    static SESSION: Session = Session::default();
+}
 
 struct Outcome {
     report: Report,
@@ -44,7 +46,7 @@ fn prove(source: &Source, only: &[&str]) -> Outcome {
         cache_dir: Some(std::env::var_os("PANCAKE_CACHE_DIR").map_or(own_cache, Into::into)),
         fail_fast: true,
         counterexamples: false,
-        session: Some(SESSION.clone()),
+        session: Some(SESSION.with(Session::clone)),
         ..Options::default()
     };
     let program = loaded.program.as_ref().unwrap();
