@@ -13,9 +13,11 @@ pub(crate) fn of_object(object: &[u8], symbols: &[String]) -> Vec<u8> {
         .collect();
     let table_bytes = 4 * (1 + symbols.len());
     // Some linkers want the object itself aligned to 8.
-    while (MAGIC.len() + 2 * HEADER_BYTES + table_bytes + names.len()) % 8 != 0 {
-        names.push(0);
-    }
+    let before_names = MAGIC.len() + 2 * HEADER_BYTES + table_bytes;
+    names.resize(
+        (before_names + names.len()).next_multiple_of(8) - before_names,
+        0,
+    );
     let object_at = MAGIC.len() + HEADER_BYTES + table_bytes + names.len();
     let table = std::iter::once(symbols.len()).chain(symbols.iter().map(|_| object_at));
     let index: Vec<u8> = table
