@@ -122,7 +122,7 @@ fn select(
                 let body = spec.body(root);
                 body.role == Role::Alone
                     && body.contract.trusted.is_none()
-                    && summary::proved_within(spec, root).contains(&wanted)
+                    && spec.proved_within(root).contains(&wanted)
             });
         let roots: Vec<FunctionId> = roots.collect();
         if roots.is_empty() {
@@ -182,6 +182,7 @@ fn verify_against(
         }
     }
     report.functions = summary::function_reports(program, spec, &statuses, &encoded.terminates);
+    report.diagnostics.extend(spec.creeping_regions(program));
     for (function, body) in program.functions.iter().zip(&spec.bodies) {
         if body.role == Role::Unused && body.is_annotated {
             let message = format!(

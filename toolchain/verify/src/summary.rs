@@ -4,14 +4,6 @@ use crate::report::{FunctionReport, Status};
 use crate::spec::{Role, Spec};
 use crate::syntax::ast::Expr;
 use pancake_lang::program::{FunctionId, Program};
-use std::collections::BTreeSet;
-
-/// The functions whose code is part of the proof of `root`.
-pub fn proved_within(spec: &Spec, root: FunctionId) -> BTreeSet<FunctionId> {
-    spec.reachable([root], |id| {
-        id == root || spec.body(id).role == Role::Inlined
-    })
-}
 
 /// A function is only as good as the worst proof that it is part of.
 fn worse(a: Status, b: Status) -> Status {
@@ -41,7 +33,7 @@ pub fn function_reports(
             .chain(trusted)
             .reduce(worse)
             .unwrap_or(Status::Unverified);
-        for id in proved_within(spec, root) {
+        for id in spec.proved_within(root) {
             // The fault may lie anywhere in the caller's proof.
             let status = if id != root && status == Status::Rejected {
                 Status::Unverified

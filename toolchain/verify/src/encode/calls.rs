@@ -25,7 +25,7 @@ pub fn within<'a>(clauses: &'a [Expr], scope: &Scope) -> Clauses<'a> {
 
 impl<'a> Encoder<'a, '_> {
     /// What holds between calls.
-    fn standing(&self, with_invariant: bool) -> Clauses<'a> {
+    pub(super) fn standing(&self, with_invariant: bool) -> Clauses<'a> {
         let invariants = if with_invariant {
             &self.spec.invariants[..]
         } else {
@@ -156,6 +156,7 @@ impl<'a> Encoder<'a, '_> {
             );
         }
         let mark = self.accesses.len();
+        self.locals.push(start..end);
         self.block(
             &function.body,
             &Frame {
@@ -166,6 +167,7 @@ impl<'a> Encoder<'a, '_> {
                 wraps: false,
             },
         )?;
+        self.locals.pop();
         self.check_frames(&function.name, &self.spec.body(id).contract.frames, mark)
     }
 

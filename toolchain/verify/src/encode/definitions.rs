@@ -1,5 +1,6 @@
 //! The fields, domains, functions and predicates that Viper sees.
 
+use super::evaluate::MAX_LENGTH;
 use super::members::bind_all;
 use super::scope::{Binding, Scope, Value};
 use super::{Context, Descent, Encoder};
@@ -8,6 +9,7 @@ use crate::logic::{Range, Sort, Term, Traits};
 use crate::spec::{Mention, Ty, VariableKind};
 use crate::syntax::ast::{Domain, Expr, ExprKind, Ident, Member};
 use crate::viper::{Definition, TermPrinter, names};
+use pancake_lang::source::Span;
 
 fn declaration(name: String, text: String, source: &Ident) -> Definition {
     Definition {
@@ -112,12 +114,22 @@ pub(super) fn definitions(context: Context) -> Vec<Result<Definition>> {
 }
 
 impl<'a> Encoder<'a, '_> {
+    /// A definition cannot name its parts, so its text repeats them.
+    fn check_length(&self, term: Term, span: Span) -> Result<()> {
+        if self.logic.length(term).in_full > MAX_LENGTH {
+            let help = "move parts of it into functions that have a `requires` or an `ensures`";
+            return fail_with_help("limit", span, "this definition grows too large", help);
+        }
+        Ok(())
+    }
+
     fn axiom(&mut self, axiom: &'a Expr, type_parameters: &[Ident]) -> Result<String> {
         let scope = Scope {
             type_parameters: type_parameters.into(),
             ..Scope::stateless("an axiom")
         };
         let fact = self.boolean(axiom, &scope)?;
+        self.check_length(fact, axiom.span)?;
         Ok(format!(
             "  axiom {{ {} }}\n",
             TermPrinter::inline(&self.logic).print(fact)
@@ -309,11 +321,17 @@ impl<'a> Encoder<'a, '_> {
             None => format!("predicate {viper_name}({parameters})\n"),
         };
         for (keyword, term) in parts {
+            self.check_length(term, member.name.span)?;
             text += &format!(
                 "  {keyword} {}{}\n",
                 printer.print(term),
                 if keyword == "{" { " }" } else { "" }
             );
+        }
+        // State that is no parameter would be one constant for all proofs, and never change.
+        if !printer.unknowns.is_empty() {
+            let message = format!("it is not clear which state `{name}` reads");
+            return fail("unsupported", member.name.span, message);
         }
         Ok(Definition {
             is_checked: true,

@@ -11,6 +11,10 @@ use pancake_lang::program::Shape;
 use pancake_lang::source::Span;
 
 pub const MAX_DEFINE_DEPTH: u32 = 16;
+/// Nodes of specifications evaluated in one proof.
+const MAX_EVALUATIONS: usize = 2_000_000;
+/// Nodes in the text of one term.
+pub const MAX_LENGTH: u32 = 1_000_000;
 
 /// An index of `heap` that subtracts `@base` means the real address by it.
 fn subtracts_base(index: &Expr) -> bool {
@@ -111,6 +115,22 @@ impl<'a> Encoder<'a, '_> {
     }
 
     pub(super) fn evaluate(&mut self, expr: &'a Expr, scope: &Scope) -> Result<Value> {
+        self.evaluations += 1;
+        if self.evaluations > MAX_EVALUATIONS {
+            return fail("limit", expr.span, "this specification grows too large");
+        }
+        let value = self.evaluate_node(expr, scope)?;
+        if value
+            .words()
+            .iter()
+            .any(|&word| self.logic.length(word).shared > MAX_LENGTH)
+        {
+            return fail("limit", expr.span, "this expression grows too large");
+        }
+        Ok(value)
+    }
+
+    fn evaluate_node(&mut self, expr: &'a Expr, scope: &Scope) -> Result<Value> {
         let span = expr.span;
         let is_index_arithmetic = matches!(
             expr.kind,
@@ -407,7 +427,9 @@ impl<'a> Encoder<'a, '_> {
     }
 
     fn field(&mut self, of: &'a Expr, field: &Name, scope: &Scope, span: Span) -> Result<Value> {
-        if let Some(global) = self.spec.global_behind(of, field) {
+        if let Some(global) = self.spec.global_behind(of, field)
+            && !matches!(self.name(&"gv".into(), scope, of.span)?, Value::Struct(..))
+        {
             return self.state_variable(&self.spec.variables[global], scope, span);
         }
         match self.receiver(of, scope)? {

@@ -2,9 +2,10 @@
 
 use super::Encoder;
 use super::footprint::Item;
+use super::scope::Value;
 use crate::error::Result;
 use crate::logic::{Range, Sort, Term};
-use crate::spec::{Mention, Ty};
+use crate::spec::{Mention, Method, Ty};
 use crate::viper::Action;
 use pancake_lang::program::Foreign;
 use pancake_lang::source::Span;
@@ -70,6 +71,30 @@ impl Encoder<'_, '_> {
             overwrite(self);
         }
         Ok(())
+    }
+
+    /// The proof of a foreign call's method must allow for what the call writes before the body runs.
+    pub(super) fn stand_for_foreign_call(&mut self, method: &Method, arguments: &[Value]) {
+        let calls_it = |foreign: &Foreign| {
+            foreign.intrinsic.is_none()
+                && *self.spec.foreign_method_name(&foreign.name) == *method.name.name
+        };
+        // With permissions, the buffer changes before or after the method and not within it.
+        if self.spec.memory_has_permissions || !self.program.foreign.iter().any(calls_it) {
+            return;
+        }
+        let is_integer = |term: Term| *self.logic.sort(term) == Sort::Int;
+        let (pointer, length) = match *arguments {
+            [.., Value::Scalar(pointer), Value::Scalar(length)]
+                if is_integer(pointer) && is_integer(length) =>
+            {
+                (pointer, length)
+            }
+            _ => (self.unknown_word("a"), self.unknown_word("alen")),
+        };
+        if let Some(buffer) = self.buffer(pointer, length) {
+            self.overwrite(buffer, method.name.span);
+        }
     }
 
     fn buffer(&mut self, pointer: Term, length: Term) -> Option<Buffer> {

@@ -178,7 +178,7 @@ impl<'a, 'f> Encoder<'a, 'f> {
                 None => true,
             });
             let first = this.entry.values[slot];
-            let range = match (self.describe(slot, &this.scope).1, self.logic.sort(first)) {
+            let range = match (self.describe(slot).1, self.logic.sort(first)) {
                 (false, _) => Range::ALL,
                 (true, Sort::Int) => {
                     let (start, after) = (
@@ -260,7 +260,7 @@ impl<'a, 'f> Encoder<'a, 'f> {
     }
 
     /// A name for a slot's unknown, and whether it holds words.
-    fn describe(&self, slot: usize, scope: &Scope) -> (&'a str, bool) {
+    fn describe(&self, slot: usize) -> (&'a str, bool) {
         match self
             .spec
             .variables
@@ -271,13 +271,13 @@ impl<'a, 'f> Encoder<'a, 'f> {
                 &variable.name.name,
                 !matches!(variable.kind, VariableKind::Ghost { .. }),
             ),
-            None => ("local", !scope.has_ghost_at(slot)),
+            None => ("local", self.locals.iter().any(|own| own.contains(&slot))),
         }
     }
 
     fn assume_head(&mut self, this: &Loop<'a>) -> Result<()> {
         for (&slot, Change { elements, range }) in &this.changing {
-            let (name, before) = (self.describe(slot, &this.scope).0, self.values[slot]);
+            let (name, before) = (self.describe(slot).0, self.values[slot]);
             self.values[slot] = self
                 .logic
                 .unknown(name, self.logic.sort(before).clone(), *range);
@@ -291,7 +291,7 @@ impl<'a, 'f> Encoder<'a, 'f> {
         let mut first = Vec::new();
         for &slot in this.changing.keys() {
             let before = self.values[slot];
-            let name = self.describe(slot, &this.scope).0;
+            let name = self.describe(slot).0;
             self.values[slot] =
                 self.logic
                     .unknown(name, self.logic.sort(before).clone(), Range::ALL);

@@ -140,6 +140,11 @@ impl<'a> Encoder<'a, '_> {
         Ok(values)
     }
 
+    pub(super) fn stays_folded(&self, predicate: &Name) -> bool {
+        self.spec.opaque.contains(predicate)
+            && (!self.opens_folded || self.spec.calls(predicate, predicate))
+    }
+
     /// The body and scope of a use of a predicate that is opened in place.
     pub(super) fn open_predicate(
         &mut self,
@@ -162,7 +167,7 @@ impl<'a> Encoder<'a, '_> {
         else {
             return Ok(None);
         };
-        if self.spec.opaque.contains(name) {
+        if self.stays_folded(name) {
             return Ok(None);
         }
         self.spend(expr.span)?;

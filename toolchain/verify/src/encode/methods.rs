@@ -180,6 +180,7 @@ impl<'a> Encoder<'a, '_> {
                 .map(drop);
         };
         scope.old = Some(self.snapshot(span));
+        self.stand_for_foreign_call(method, &arguments);
         self.declare_results(method, &mut scope)?;
         self.ghost_block(body, &scope)?;
         let duty = Duty::new(

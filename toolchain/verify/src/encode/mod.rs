@@ -8,6 +8,7 @@ mod calls;
 mod code;
 mod definitions;
 mod evaluate;
+mod exports;
 mod footprint;
 mod foreign;
 mod ghost;
@@ -68,6 +69,8 @@ struct Encoder<'a, 'f> {
 
     /// The module's state, then the variables of each function being run.
     values: Vec<Term>,
+    /// The slots of each running function's own variables, which unlike ghost ones hold words.
+    locals: Vec<std::ops::Range<usize>>,
     /// Executions that have left the statement being run, and wait for where they rejoin.
     escapes: Vec<Escape>,
     /// Counts the points at which executions end or escape a call.
@@ -84,6 +87,8 @@ struct Encoder<'a, 'f> {
     trusting: bool,
     /// Globals are being initialised, before anyone holds permissions.
     initialising: bool,
+    /// Predicates that are folded by hand are opened too, unless they are recursive.
+    opens_folded: bool,
     /// The clauses of `main`'s precondition that had to be assumed.
     assumed_at_start: Vec<&'a Expr>,
     /// The proof's parameters, which every counterexample shows.
@@ -94,6 +99,7 @@ struct Encoder<'a, 'f> {
     old_reads: (usize, usize),
     labels: usize,
     work: usize,
+    evaluations: usize,
 }
 
 impl<'a, 'f> Encoder<'a, 'f> {
@@ -114,6 +120,7 @@ impl<'a, 'f> Encoder<'a, 'f> {
             logic: Logic::new(),
             steps: Vec::new(),
             values: Vec::new(),
+            locals: Vec::new(),
             escapes: Vec::new(),
             losses: 0,
             calls: Vec::new(),
@@ -123,12 +130,14 @@ impl<'a, 'f> Encoder<'a, 'f> {
             descent: None,
             trusting: false,
             initialising: false,
+            opens_folded: false,
             assumed_at_start: Vec::new(),
             inputs: Vec::new(),
             seen: Vec::new(),
             old_reads: (0, 0),
             labels: 0,
             work: 0,
+            evaluations: 0,
         };
         for variable in &spec.variables {
             for _ in variable.slots() {

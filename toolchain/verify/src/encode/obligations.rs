@@ -2,7 +2,7 @@
 
 use super::Encoder;
 use super::scope::Value;
-use crate::logic::{Range, Sort, Term, Traits};
+use crate::logic::{Range, Sort, Term};
 use crate::syntax::ast::Name;
 use crate::viper::{Action, Origin, Step};
 use pancake_lang::program::Shape;
@@ -47,9 +47,9 @@ impl<'a> Encoder<'a, '_> {
     pub(super) fn see(&mut self, name: &Name, value: &Value) {
         match value {
             Value::Scalar(term) => {
-                let is_plain =
-                    self.logic.is_movable(*term) && !self.logic.has(*term, Traits::QUANTIFIED);
-                if is_plain && matches!(self.logic.sort(*term), Sort::Int | Sort::Bool) {
+                if self.logic.can_name(*term)
+                    && matches!(self.logic.sort(*term), Sort::Int | Sort::Bool)
+                {
                     self.seen.push((name.clone(), *term));
                 }
             }
@@ -117,7 +117,7 @@ impl<'a> Encoder<'a, '_> {
 
     /// Evaluates a term here, and returns one that keeps that value.
     pub(super) fn pin(&mut self, term: Term, span: Span) -> Term {
-        if self.logic.is_movable(term) && !self.logic.has(term, Traits::QUANTIFIED) {
+        if self.logic.can_name(term) {
             return term;
         }
         let pinned = self

@@ -42,7 +42,7 @@ impl<'a> Encoder<'a, '_> {
                 let equal = self.equality(left, right, op == "!=?", scope)?;
                 self.logic.not(equal)
             }
-            "in" | "++" | "union" | "intersection" | "setminus" | "subset" => {
+            "in" | "in?" | "++" | "union" | "intersection" | "setminus" | "subset" => {
                 self.collection_operator(op, left, right, scope)?
             }
             _ => {
@@ -254,12 +254,18 @@ impl<'a> Encoder<'a, '_> {
         right: &'a Expr,
         scope: &Scope,
     ) -> Result<Term> {
-        let pattern = format!("(# {op} #)");
-        if op == "in" {
+        let pattern = format!("(# {} #)", op.trim_end_matches('?'));
+        if matches!(op, "in" | "in?") {
             let (collection, sort, elements) =
                 self.collection_of(right, &["Seq", "Set", "Multiset", "Map"], scope)?;
             let member = self.scalar(left, elements[0].clone(), scope)?;
             let counts = matches!(sort, Sort::Collection(kind, _) if &*kind == "Multiset");
+            let is_negated = matches!(left.kind, ExprKind::Not(_)) && elements[0] == Sort::Int;
+            if is_negated || op == "in?" && !counts {
+                let message = format!("`in` applies to `{left}` alone here");
+                let help = "write `(a + b) in s`, or `!(a in s)`";
+                return fail_with_help("type", left.span.to(right.span), message, help);
+            }
             let sort = if counts { Sort::Int } else { Sort::Bool };
             return Ok(self
                 .logic

@@ -99,6 +99,10 @@ impl<'a> Encoder<'a, '_> {
         matches!(self.logic.node(term), Node::Apply(Op::Viper(pattern), _) if pattern.starts_with("#."))
     }
 
+    fn is_cell(&self, term: Term) -> bool {
+        matches!(self.logic.node(term), Node::Apply(Op::Viper(pattern), _) if &**pattern == "#.local_mem")
+    }
+
     pub(super) fn write_field(&mut self, field: Term, value: Term, span: Span, message: String) {
         let statement = self
             .logic
@@ -239,7 +243,11 @@ impl<'a> Encoder<'a, '_> {
             )?]);
         }
         let value = self.value(location, scope)?;
-        if !value.words().iter().all(|&word| self.is_field(word)) {
+        // Code would not write a cell that became a location only by simplification or `let`.
+        let is_location = |&word: &Term| {
+            self.is_field(word) && (self.spec.memory_has_permissions || !self.is_cell(word))
+        };
+        if !value.words().iter().all(is_location) {
             return fail(
                 "type",
                 location.span,
@@ -271,7 +279,7 @@ impl<'a> Encoder<'a, '_> {
                         ..scope.clone()
                     },
                 )?;
-                Ok(self.spec.opaque.contains(name).then_some(whole))
+                Ok(self.stays_folded(name).then_some(whole))
             }
             _ => fail("type", instance.span, "expected a predicate"),
         }

@@ -144,19 +144,6 @@ impl Scope {
                 .is_some_and(|link| !link.bound_in_old)
     }
 
-    /// A ghost variable of this scope, even a hidden one, occupies the slot.
-    pub fn has_ghost_at(&self, at: usize) -> bool {
-        self.links().any(|link| match &link.binding {
-            Binding::Local {
-                slot,
-                ty,
-                is_ghost: true,
-                ..
-            } => (*slot..slot + ty.words()).contains(&at),
-            _ => false,
-        })
-    }
-
     pub fn without_names(&self) -> Self {
         Self {
             innermost: None,

@@ -24,6 +24,16 @@ struct Candidate<'a> {
     is_local: bool,
 }
 
+#[derive(Clone, Copy)]
+struct Access {
+    address: Term,
+    width: Width,
+    stores: bool,
+    /// It reaches local memory.
+    is_local: bool,
+    span: Span,
+}
+
 impl<'a> Encoder<'a, '_> {
     /// The first address, the address past the end, and the stride.
     pub(super) fn extent(&mut self, region: &'a Region) -> Result<(Term, Term, i128)> {
@@ -133,7 +143,14 @@ impl<'a> Encoder<'a, '_> {
                 .unknown("loaded", Sort::Int, Range::new(0, width.mask().into()))
         });
         self.values.push(word);
-        self.dispatch(&regions, address, width, value.is_some(), span)?;
+        let access = Access {
+            address,
+            width,
+            stores: value.is_some(),
+            is_local,
+            span,
+        };
+        self.dispatch(&regions, access)?;
         if value.is_some() && is_local {
             self.store(address, width, &[word], span);
         }
@@ -210,14 +227,14 @@ impl<'a> Encoder<'a, '_> {
     }
 
     /// Calls the method of the region that holds the address. The last value is the word moved.
-    fn dispatch(
-        &mut self,
-        regions: &[(&'a Name, Term)],
-        address: Term,
-        width: Width,
-        stores: bool,
-        span: Span,
-    ) -> Result<()> {
+    fn dispatch(&mut self, regions: &[(&'a Name, Term)], access: Access) -> Result<()> {
+        let Access {
+            address,
+            width,
+            stores,
+            is_local,
+            span,
+        } = access;
         let [(name, inside), others @ ..] = regions else {
             return Ok(());
         };
@@ -228,7 +245,7 @@ impl<'a> Encoder<'a, '_> {
         };
         self.branch(inside, span, |encoder, inside| {
             if !inside {
-                return encoder.dispatch(others, address, width, stores, span);
+                return encoder.dispatch(others, access);
             }
             encoder.record(
                 Item::Region((*name).clone()),
@@ -243,14 +260,17 @@ impl<'a> Encoder<'a, '_> {
                 return Ok(());
             };
             if stores {
+                // What a method with no body promises of local memory is so after the store.
+                let is_first =
+                    is_local && method.body.is_none() && !encoder.spec.memory_has_permissions;
+                let word = encoder.values[slot];
+                let mut event = |encoder: &mut Self| {
+                    if is_first {
+                        encoder.store(address, width, &[word], span);
+                    }
+                };
                 return encoder
-                    .call_event(
-                        method,
-                        &[address, encoder.values[slot]],
-                        0,
-                        span,
-                        &mut |_| (),
-                    )
+                    .call_event(method, &[address, word], 0, span, &mut event)
                     .map(drop);
             }
             encoder.values[slot] = encoder.call_load(method, address, width, span)?;
@@ -306,7 +326,7 @@ impl<'a> Encoder<'a, '_> {
     /// A region that moves with a global is assumed to stay clear of local memory.
     pub(super) fn refuse_local_base(&mut self, global: usize, words: &[Term], span: Span) {
         if words.iter().any(|&word| self.is_based(word))
-            && self.spec.region_globals().contains(&global)
+            && self.spec.placing_variables().contains(&global)
         {
             let name = &self.spec.variables[global].name.name;
             self.check(Term::FALSE, "region", span, || {

@@ -3,20 +3,22 @@
 use super::assertions::Duty;
 use super::calls::within;
 use super::definitions::definitions;
+use super::exports::{contested, owned};
 use super::footprint::{Access, Footprint, Item};
 use super::members::bind_all;
 use super::scope::{Binding, Scope};
 use super::state::{Escape, Exit};
 use super::{Context, Descent, Encoder, Layout};
-use crate::error::Result;
+use crate::error::{Result, fail};
 use crate::logic::{Range, Term};
-use crate::spec::{Role, Spec, covers};
-use crate::syntax::ast::{Expr, Ident, Member};
+use crate::spec::{Mention, Role, Spec, covers};
+use crate::syntax::ast::{Expr, Ident, Member, StmtKind, Verb};
 use crate::viper::{Action, Definition, Origin, Step, Subject, Unit, names};
 use pancake_lang::abi::Module;
 use pancake_lang::diagnostic::Diagnostic;
 use pancake_lang::program::{FunctionId, Program};
 use pancake_lang::source::Span;
+use std::collections::BTreeSet;
 
 #[derive(Default)]
 pub struct Encoded<'a> {
@@ -54,7 +56,9 @@ pub fn encode<'a>(program: &'a Program, spec: &'a Spec, module: &Module) -> Enco
         let unit = encoded.keep(Some(program.main), start);
         encoded.units.extend(unit);
     }
+    encoded.add_exports(context);
     encoded.add_specification(context);
+    encoded.refuse_dead_refutations(context);
     encoded
 }
 
@@ -155,6 +159,58 @@ impl<'a> Encoded<'a> {
             }
             self.units.truncate(units);
             self.errors.truncate(errors);
+        }
+    }
+
+    fn add_exports(&mut self, context: Context<'a>) {
+        for (index, function) in context.program.functions.iter().enumerate() {
+            let id = FunctionId(index as u32);
+            if function.export && !contested(context.spec, id).is_empty() {
+                let name = Ident {
+                    name: function.name.as_str().into(),
+                    span: function.span,
+                };
+                let unit = Encoder::new(context, &[]).and_then(|mut encoder| {
+                    encoder.begin(name.span)?;
+                    encoder.prove_permissions_are_spare(id)?;
+                    Ok(encoder.finish("export", &name, Subject::Function(id)))
+                });
+                let unit = self.keep(Some(id), unit);
+                self.units.extend(unit);
+            }
+        }
+    }
+
+    /// Code that no execution reaches gets no steps, and anything could be proved there.
+    fn refuse_dead_refutations(&mut self, Context { spec, .. }: Context<'a>) {
+        if !self.errors.is_empty() {
+            return;
+        }
+        let steps = self.units.iter().flat_map(|unit| &unit.steps);
+        let reached: BTreeSet<Span> = steps
+            .filter(|step| matches!(step.action, Action::Refute(_)))
+            .map(|step| step.origin.span)
+            .collect();
+        for root in (0..spec.bodies.len() as u32).map(FunctionId) {
+            if spec.body(root).role != Role::Alone || spec.body(root).contract.trusted.is_some() {
+                continue;
+            }
+            let functions = spec.proved_within(root).into_iter();
+            for stmt in functions
+                .flat_map(|id| spec.body(id).ghost_blocks())
+                .flatten()
+            {
+                stmt.walk(&mut |stmt| {
+                    if let StmtKind::Logical(Verb::Refute, fact) = &stmt.kind
+                        && !reached.contains(&fact.span)
+                    {
+                        let message =
+                            format!("no execution gets here, so this can be proved: `{fact}`");
+                        let error = Diagnostic::error("refutation", message).at(fact.span);
+                        self.errors.push((Some(root), error));
+                    }
+                });
+            }
         }
     }
 
@@ -279,7 +335,7 @@ impl<'a> Encoder<'a, '_> {
         }
         footprint.may_diverge = self.may_diverge;
         if self.trusting {
-            self.add_declared_effects(id, &mut footprint);
+            self.add_declared_effects(id, &mut footprint)?;
             return Ok((None, footprint));
         }
         if let (Some(measure), Some(place)) = (&body.contract.measure, self.may_diverge) {
@@ -376,7 +432,7 @@ impl<'a> Encoder<'a, '_> {
     }
 
     /// A trusted function may do what its clauses say, whatever its body does.
-    fn add_declared_effects(&self, id: FunctionId, footprint: &mut Footprint) {
+    fn add_declared_effects(&self, id: FunctionId, footprint: &mut Footprint) -> Result<()> {
         let (body, span) = (self.spec.body(id), self.program[id].span);
         let patterns = || {
             body.contract
@@ -385,10 +441,21 @@ impl<'a> Encoder<'a, '_> {
                 .filter(|frame| !frame.includes_reads)
                 .flat_map(|frame| &frame.names)
         };
+        let precondition = self.precondition(id, &Scope::default());
+        let held = owned(self.spec, precondition.iter().map(|&(clause, _)| clause));
         for (index, variable) in self.spec.variables.iter().enumerate() {
-            let item = Item::Variable(index);
+            let (item, name) = (Item::Variable(index), &variable.name.name);
+            // Callers would keep the permission, and with it the old value.
+            let is_kept = variable.has_permission() && !held.contains(&Mention::Owns(index))
+                || variable.is_memory()
+                    && self.spec.memory_has_permissions
+                    && !held.contains(&Mention::Cells);
+            if is_kept && let Some(pattern) = patterns().find(|own| own.name == *name) {
+                let message = format!("to modify `{name}`, this must require permission to it");
+                return fail("permission", pattern.span, message);
+            }
             if footprint.writes.contains_key(&item)
-                || patterns().any(|pattern| covers(&pattern.name, &variable.name.name))
+                || patterns().any(|pattern| covers(&pattern.name, name))
             {
                 footprint.add(&[Access {
                     item,
@@ -401,5 +468,6 @@ impl<'a> Encoder<'a, '_> {
             footprint.throws.extend(&body.may_throw);
         }
         footprint.may_diverge = body.contract.measure.is_none().then_some(span);
+        Ok(())
     }
 }

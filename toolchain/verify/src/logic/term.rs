@@ -134,6 +134,14 @@ impl Node {
     }
 }
 
+/// How many nodes the text of a term has, at most `u32::MAX`.
+#[derive(Clone, Copy)]
+pub struct Length {
+    pub in_full: u32,
+    /// If every part that can have a name has one.
+    pub shared: u32,
+}
+
 struct Entry {
     node: Node,
     sort: Sort,
@@ -142,6 +150,7 @@ struct Entry {
     free: u64,
     /// Holds on every path. For an unknown array, it bounds the elements.
     range: Range,
+    length: Length,
 }
 
 pub struct Logic {
@@ -188,8 +197,21 @@ impl Logic {
         if let Some(&term) = self.interned.get(&node) {
             return term;
         }
-        let mut free = 0;
+        let (mut free, mut length) = (
+            0,
+            Length {
+                in_full: 1,
+                shared: 1,
+            },
+        );
         for operand in node.operands() {
+            let own = self.length(operand);
+            length.in_full = length.in_full.saturating_add(own.in_full);
+            length.shared = length.shared.saturating_add(if self.can_name(operand) {
+                1
+            } else {
+                own.shared
+            });
             traits = traits | self.traits(operand);
             free |= self.entry(operand).free;
         }
@@ -210,6 +232,7 @@ impl Logic {
             traits,
             free,
             range,
+            length,
         });
         term
     }
@@ -260,6 +283,15 @@ impl Logic {
     /// It means the same wherever it stands, and needs no check.
     pub fn is_movable(&self, term: Term) -> bool {
         self.is_closed(term) && !self.has(term, Traits::PARTIAL | Traits::HEAP | Traits::RESOURCE)
+    }
+
+    /// A constant may stand for it.
+    pub fn can_name(&self, term: Term) -> bool {
+        self.is_movable(term) && !self.has(term, Traits::QUANTIFIED)
+    }
+
+    pub fn length(&self, term: Term) -> Length {
+        self.entry(term).length
     }
 
     /// The operands, if `term` applies `op`.

@@ -135,13 +135,8 @@ impl Spec {
             );
             add(Kind::Memory, None, text);
         }
-        for global in self.region_globals() {
-            let name = &self.variables[global].name;
-            let text = format!(
-                "whatever the program puts in `{}`, the regions that it places are really there",
-                name.name
-            );
-            add(Kind::Memory, Some(name.span), text);
+        for (span, text) in self.placement_assumptions(program) {
+            add(Kind::Memory, Some(span), text);
         }
         let size = if module.abi == Abi::Module {
             "has"

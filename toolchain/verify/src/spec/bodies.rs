@@ -3,7 +3,7 @@
 use super::Role;
 use super::macros::Expander;
 use crate::error::{Result, fail};
-use crate::syntax::ast::{Clause, Contract, Expr, Name};
+use crate::syntax::ast::{self, Clause, Contract, Expr, Name};
 use crate::syntax::{Dialect, Parser, lex_annotation};
 use pancake_lang::program::{Block, ExceptionId, Function, FunctionId, Stmt, StmtId, StmtKind};
 use pancake_lang::source::Span;
@@ -72,6 +72,16 @@ impl FunctionSpec {
             spec.block(&function.body, Place::Function, expander)
         })?;
         Ok(spec)
+    }
+
+    pub fn ghost_blocks(&self) -> impl Iterator<Item = &Vec<ast::Stmt>> {
+        self.actions
+            .values()
+            .flatten()
+            .filter_map(|clause| match clause {
+                Clause::Ghost(block) => Some(block),
+                _ => None,
+            })
     }
 
     /// It is proved by itself, and its callers see only its clauses.

@@ -1,8 +1,8 @@
 //! What specifications refer to, and what follows for how each is encoded.
 
-use super::{Spec, VariableKind};
+use super::{FunctionSpec, Spec, VariableKind};
 use crate::error::{Result, fail};
-use crate::syntax::ast::{Clause, Expr, ExprKind, Member, Name, Stmt, StmtKind, Verb};
+use crate::syntax::ast::{Binder, Contract, Expr, ExprKind, Member, Name, Stmt, StmtKind, Verb};
 use pancake_lang::program::Program;
 use std::collections::{BTreeSet, HashMap};
 
@@ -185,17 +185,29 @@ impl Spec {
         member: &Member<Body>,
         body: impl Fn(&mut Collector, &Body),
     ) -> (Name, Mentions) {
-        let binders = member.parameters.iter().chain(&member.results);
-        let mut found = self.collect(
-            binders.map(|binder| binder.name.name.clone()).collect(),
-            |collector| {
-                member
-                    .contract
-                    .expressions()
-                    .for_each(|expr| collector.expr(expr));
-                member.body.iter().for_each(|own| body(collector, own));
-            },
-        );
+        let names = |binders: &[Binder]| -> Vec<Name> {
+            binders.iter().map(|own| own.name.name.clone()).collect()
+        };
+        let mut found = self.collect(names(&member.parameters), |collector| {
+            let Contract {
+                requires,
+                ensures,
+                measure,
+                ..
+            } = &member.contract;
+            let measure = measure.iter().flat_map(|measure| &measure.terms);
+            requires
+                .iter()
+                .chain(measure)
+                .for_each(|expr| collector.expr(expr));
+            collector.bound.extend(names(&member.results));
+            ensures.iter().for_each(|expr| collector.expr(expr));
+            // A function's body cannot see its result, so there the name may be a global's.
+            if !self.methods.contains_key(&member.name.name) {
+                collector.bound.truncate(member.parameters.len());
+            }
+            member.body.iter().for_each(|own| body(collector, own));
+        });
         found.retain(|mention| !matches!(mention, Mention::Other(_)));
         if member.body.is_none() {
             let patterns = member.contract.frames.iter().flat_map(|frame| &frame.names);
@@ -231,26 +243,6 @@ impl Spec {
             self.collect(locals, |collector| collector.expr(expr)),
             &self.reach,
         )
-    }
-
-    /// The globals that say where shared regions lie.
-    pub fn region_globals(&self) -> BTreeSet<usize> {
-        let bounds = self
-            .regions
-            .iter()
-            .flat_map(|region| region.high.iter().chain([&region.low]));
-        let global = |mention| match mention {
-            Mention::Reads(index)
-                if matches!(self.variables[index].kind, VariableKind::Global { .. }) =>
-            {
-                Some(index)
-            }
-            _ => None,
-        };
-        bounds
-            .flat_map(|bound| self.mentions(bound, Vec::new()))
-            .filter_map(global)
-            .collect()
     }
 
     pub fn reach_of(&self, member: &str) -> impl Iterator<Item = &Mention> {
@@ -318,14 +310,7 @@ impl Spec {
     }
 
     pub(super) fn ghost_blocks(&self) -> impl Iterator<Item = &Vec<Stmt>> {
-        let actions = self
-            .bodies
-            .iter()
-            .flat_map(|body| body.actions.values().flatten());
-        let in_code = actions.filter_map(|clause| match clause {
-            Clause::Ghost(block) => Some(block),
-            _ => None,
-        });
+        let in_code = self.bodies.iter().flat_map(FunctionSpec::ghost_blocks);
         self.methods
             .values()
             .flat_map(|method| &method.body)
@@ -393,90 +378,7 @@ impl Spec {
                 _ => {}
             }
         }
+        self.check_perm_is_local()?;
         self.check_frames(program)
-    }
-
-    /// A misspelt name in `modifies`, `touches` or `use` must not pass for a constraint.
-    fn check_frames(&self, program: &Program) -> Result<()> {
-        let regions = || self.regions.iter().map(|region| &region.name.name);
-        for pattern in self
-            .bodies
-            .iter()
-            .flat_map(|body| &body.contract.frames)
-            .flat_map(|frame| &frame.names)
-        {
-            let mut names = self
-                .variables
-                .iter()
-                .map(|variable| &variable.name.name)
-                .chain(regions());
-            if !names.any(|name| covers(&pattern.name, name)) {
-                return fail(
-                    "unknown-name",
-                    pattern.span,
-                    format!("`{}` names no state or region", pattern.name),
-                );
-            }
-        }
-        for (name, span) in self.bodies.iter().flat_map(|body| &body.used_regions) {
-            if !regions().any(|region| region == name) {
-                return fail(
-                    "unknown-name",
-                    *span,
-                    format!("no shared region `{name}` is declared"),
-                );
-            }
-        }
-        for (name, method) in &self.methods {
-            for frame in &method.contract.frames {
-                let assigned = self.reach_of(name).filter_map(|mention| match mention {
-                    Mention::Assigns(index) => Some(&self.variables[*index]),
-                    _ => None,
-                });
-                for variable in assigned {
-                    let own = &variable.name.name;
-                    if !frame.names.iter().any(|pattern| covers(&pattern.name, own))
-                        && method.body.is_some()
-                    {
-                        return fail(
-                            "frame",
-                            frame.span,
-                            format!("`{name}` also modifies `{own}`"),
-                        );
-                    }
-                    if !matches!(variable.kind, VariableKind::Ghost { .. }) {
-                        return fail(
-                            "frame",
-                            frame.span,
-                            format!("a method cannot modify `{own}`, which is not ghost"),
-                        );
-                    }
-                }
-                let is_unknown =
-                    |pattern: &str| !self.variable_named.keys().any(|name| covers(pattern, name));
-                if let Some(pattern) = frame.names.iter().find(|pattern| is_unknown(&pattern.name))
-                {
-                    return fail(
-                        "unknown-name",
-                        pattern.span,
-                        format!("`{}` names no ghost variable", pattern.name),
-                    );
-                }
-            }
-        }
-        for (exception, _) in self.bodies.iter().flat_map(|body| &body.contract.throws) {
-            if !program
-                .exceptions
-                .iter()
-                .any(|declared| declared.name == *exception.name)
-            {
-                return fail(
-                    "unknown-name",
-                    exception.span,
-                    format!("there is no exception `{}`", exception.name),
-                );
-            }
-        }
-        Ok(())
     }
 }

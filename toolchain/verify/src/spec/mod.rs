@@ -6,8 +6,10 @@ mod collect;
 mod load;
 mod macros;
 mod mentions;
+mod placement;
 mod plan;
 mod types;
+mod validate;
 
 pub use bodies::{FunctionSpec, walk_code};
 pub use mentions::{Mention, Mentions, covers};

@@ -49,6 +49,13 @@ impl Spec {
         found
     }
 
+    /// The functions whose code is part of the proof of `root`.
+    pub fn proved_within(&self, root: FunctionId) -> BTreeSet<FunctionId> {
+        self.reachable([root], |id| {
+            id == root || self.body(id).role == Role::Inlined
+        })
+    }
+
     /// Callees before callers, as far as recursion allows.
     pub fn bottom_up(&self) -> Vec<FunctionId> {
         let mut seen = vec![false; self.bodies.len()];

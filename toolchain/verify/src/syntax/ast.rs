@@ -40,7 +40,8 @@ pub enum ExprKind {
     Not(Box<Expr>),
     Negate(Box<Expr>),
     /// The operator is its spelling, with synonyms reduced to one. `==?` and `!=?` have a bare
-    /// comparison as an operand, so that they look like a chain.
+    /// comparison as an operand, so that they look like a chain. `in?` is the bare right
+    /// operand of arithmetic, which looks like its own left operand.
     Binary(&'static str, Box<Expr>, Box<Expr>),
     Conditional(Box<[Expr; 3]>),
     Call(Name, Vec<Expr>),

@@ -3,11 +3,15 @@
 use super::ast::{Expr, ExprKind, Quantifier};
 use super::lexer::TokenKind;
 use super::parser::{Dialect, Parser};
-use crate::error::Result;
+use crate::error::{Result, fail};
 use pancake_lang::program::{Shape, Width};
 use pancake_lang::source::Span;
 
+const SHIFT: u8 = 11;
 const ADDITIVE: u8 = 12;
+
+/// Chains repeat their middle operands, which doubles with each level of nesting.
+const MAX_REPEATED_NODES: usize = 100_000;
 
 /// An operator's usual spelling, and how tightly it binds in an annotation and in a model.
 fn operator(spelling: &str) -> Option<(&'static str, u8, u8)> {
@@ -26,10 +30,10 @@ fn operator(spelling: &str) -> Option<(&'static str, u8, u8)> {
         "<=" | "<=+" => ("<=", 9, 7),
         ">" | ">+" => (">", 9, 7),
         ">=" | ">=+" => (">=", 9, 7),
-        "<<" => ("<<", 11, 11),
-        ">>" => (">>", 11, 11),
-        ">>>" => (">>>", 11, 11),
-        "#>>" => ("#>>", 11, 11),
+        "<<" => ("<<", SHIFT, SHIFT),
+        ">>" => (">>", SHIFT, SHIFT),
+        ">>>" => (">>>", SHIFT, SHIFT),
+        "#>>" => ("#>>", SHIFT, SHIFT),
         "+" => ("+", ADDITIVE, ADDITIVE),
         "-" => ("-", ADDITIVE, ADDITIVE),
         "++" => ("++", ADDITIVE, ADDITIVE),
@@ -110,10 +114,16 @@ impl Parser {
             let op = match op {
                 "==" if looks_chained => "==?",
                 "!=" if looks_chained => "!=?",
+                "in" if loosest >= SHIFT => "in?",
                 _ => op,
             };
             left = match std::mem::replace(&mut compared, compares.then(|| right.clone())) {
                 Some(middle) if compares => {
+                    let mut nodes = 0;
+                    middle.walk(&mut |_| nodes += 1);
+                    if nodes > MAX_REPEATED_NODES {
+                        return fail("limit", span, "this chain of comparisons is too large");
+                    }
                     let link = middle.span.to(right.span);
                     binary("&&", left, binary(op, middle, right, link), span)
                 }
@@ -277,7 +287,7 @@ impl Parser {
                     "ld32" => (Width::U32, Shape::Word),
                     _ => (Width::U8, Shape::Word),
                 };
-                ExprKind::Load(width, shape, self.binding_at_least(ADDITIVE - 1)?.into())
+                ExprKind::Load(width, shape, self.binding_at_least(SHIFT)?.into())
             }
             "let" if self.spelling(1) == "==" => {
                 let variable = self.ident()?;

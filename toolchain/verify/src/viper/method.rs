@@ -258,6 +258,7 @@ impl Printer<'_> {
                         .map(|&(variable, _)| self.terms.declare(variable)),
                 );
                 self.assign(first, index);
+                self.name_earlier_parts(index, first.iter().map(|pair| pair.0).min());
                 let guard = self.guard(step.path);
                 self.line(format!("while ({guard})"), None);
                 self.loops.push((index, self.terms.definition_count()));
@@ -276,6 +277,24 @@ impl Printer<'_> {
         let text = self.terms.print(fact);
         let text = self.guarded(step.path, fact, text);
         self.line(format!("{keyword} {text}"), tag);
+    }
+
+    /// No definition may stand among a loop's invariants, so those of what precedes the loop come first.
+    fn name_earlier_parts(&mut self, index: usize, first_variable: Option<Term>) {
+        let invariants = self.unit.steps[index + 1..]
+            .iter()
+            .map_while(|step| match step.action {
+                Action::Invariant(fact) => Some(fact),
+                _ => None,
+            });
+        let (mut pending, mut visited): (Vec<Term>, _) = (invariants.collect(), BTreeSet::new());
+        while let Some(term) = pending.pop() {
+            if self.unit.logic.can_name(term) && first_variable.is_none_or(|first| term < first) {
+                self.terms.print(term);
+            } else if visited.insert(term) {
+                pending.extend(self.unit.logic.node(term).operands());
+            }
+        }
     }
 
     fn open_body_after(&mut self, index: usize) {

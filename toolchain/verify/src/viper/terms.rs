@@ -179,8 +179,7 @@ impl<'a> TermPrinter<'a> {
             // A trigger may hold a name where it could not hold arithmetic.
             always_named || quantified || depth > MAX_NESTING || uses[term.index()] > 1
         };
-        let can_name = logic.is_movable(term) && !logic.has(term, Traits::QUANTIFIED);
-        if !(can_name && self.uses.as_ref().is_some_and(is_shared)) {
+        if !(logic.can_name(term) && self.uses.as_ref().is_some_and(is_shared)) {
             return self.spell(term, depth + 1, quantified);
         }
         let (value, name) = (self.spell(term, 0, false), self.name_constant(term));

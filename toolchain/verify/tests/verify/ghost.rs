@@ -106,4 +106,24 @@ twins! {
         /@ function get(method: Int): Int requires true { method + both } ghost var i1: Int := 0 @/
         fun main() { var goto = 3; /@ assert domain + goto == [[4 ~ 5]] @/ return 0; }"
         => "assertion", "== 5";
+    a_loop_does_not_take_its_callers_ghosts_for_words:
+        "/@ ghost var a: Int  ghost var b: Int  method same() ensures a == b @/
+        fun spin(n) { while n { /@ ghost same() @/ n = n - 1; } return 0; }
+        fun run(n) { /@ requires a < 0 ghost var kept: Int := b @/ spin(n); /@ assert [[n ~ kept]] >= 0 @/ return 0; }"
+        => "assertion", "kept >= 0";
+    a_function_may_read_a_global_named_result:
+        "var result = 0; /@ function get(): Int requires true { result } @/
+        fun set(n) { /@ requires get() == 1 && n == 0 ensures get() == [[2 ~ 1]] @/ result = 2; return n; }"
+        => "postcondition", "get() == 1";
+    a_function_named_result_terminates:
+        "/@ function result(): Int requires true { [[0 ~ result]] + 1 } @/" => "termination", "`result` is recursive";
+    a_struct_may_be_named_gv:
+        "struct Pair { level, other } var level = 5;
+        fun get(Pair gv) { /@ requires level == 5 assert [[ ~ gv.]]level == 5 @/ return gv.level; }" => "assertion", "gv.level == 5";
+    a_refutation_must_be_reached:
+        "fun skipped() { var x = 1; if x == [[1 ~ 2]] { /@ refute false @/ } return 0; }" => "refutation", "no execution gets here";
+    a_sum_before_in_needs_parentheses:
+        "fun next(x) { /@ requires x == 4 assert [[(x + 1) in Set(5) ~ x + 1 in Set(0)]] @/ return 0; }" => "type", "`in` applies to `1` alone";
+    so_does_a_negated_in:
+        "fun absent(x) { /@ requires x == 4 assert [[!(x in Set(0, 5)) ~ !x in Set(0, 4)]] @/ return 0; }" => "type", "`in` applies to `!x` alone";
 }

@@ -181,6 +181,30 @@ fn calls_that_multiply_are_cut_off() {
         .assert_rejected("limit", "too large");
 }
 
+#[test]
+fn so_are_expressions_that_multiply() {
+    let nest = |open: &str, inner: &str, close: &str| open.repeat(40) + inner + &close.repeat(40);
+    let asserted =
+        |fact: String| format!("fun f(n, m) {{ /@ requires m > 0 assert {fact} @/ return 0; }}");
+    for (text, reason) in [
+        (asserted(nest("Seq(", "1", ")[0]")), "this specification"),
+        (asserted(nest("(0 <= ", "n", " < 9)")), "this chain"),
+        (
+            asserted(nest("let n == (n * n / m) in ", "n > 0", "")),
+            "this expression",
+        ),
+        (
+            format!(
+                "/@ function f(n: Int): Int requires true {{ {} }} @/",
+                nest("let n == (n * n) in ", "n", "")
+            ),
+            "this definition",
+        ),
+    ] {
+        run(&text).assert_rejected("limit", reason);
+    }
+}
+
 /// Swaps, drops and repeats the words of a specification that uses most of the language.
 #[test]
 fn scrambled_specifications_never_panic() {

@@ -122,6 +122,15 @@ twins! {
         /@ shared w u8 port[8] @/ fun put() { !st8 8, [[3 ~ 4]]; return 0; }
         --- model
         method store_port(addr: Int, value: Int) requires value <= LAST" => "precondition", "value <= LAST";
+    a_foreign_method_is_proved_with_its_buffer_written:
+        "fun main() { /@ ensures retval == 3 @/ st @base, 3; @fill(0, 0, @base + [[8 ~ 0]], 8); return lds 1 @base; }
+        --- model
+        method ffifill(c: Int, clen: Int, a: Int, alen: Int) [[requires a >= @base + 8 ~ ]] ensures heap[0] == old(heap[0]) { }"
+        => "postcondition", "`ffifill`";
+    a_promise_about_a_local_region_is_of_the_stored_word:
+        "/@ shared w u64 own[@base] method store_own(addr: Int, value: Int) ensures heap[0] == value @/
+        fun put(v) { /@ ensures [[ ~ old]](heap[0]) == v @/ !stw @base, v; return 0; }"
+        => "postcondition", "old(heap[0]) == v";
 }
 
 #[test]

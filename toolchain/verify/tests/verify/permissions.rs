@@ -117,4 +117,41 @@ twins! {
         { value := shared_load8(heap, gv, addr) }
         method store_port(heap: IArray, gv: Ref, addr: Int, value: Int)
             requires bv64_to_int(bv64_and(bv64_from_int(value), bv64_from_int(1))) == 0" => "precondition", "bv64_and";
+    a_postcondition_cannot_count_permissions:
+        "var level = 0;
+        fun idle() { /@ [[assert ~ ensures]] perm(gv.level) == none ensures true @/ return 0; }
+        fun pick(c) { /@ requires acc(gv.level) ensures retval < [[2 ~ 1]] @/ if c { idle(); return 1; } return 0; }"
+        => "type", "`perm` cannot stand";
+    nor_can_a_precondition:
+        "var level = 0;
+        fun echo(c) { /@ requires c ==> [[acc(gv.level) ~ perm(gv.level) == write]] ensures retval == [[c ~ 0]] @/ return c; }"
+        => "type", "`perm` cannot stand";
+    an_export_gets_no_permission_that_a_folded_invariant_holds:
+        "var level = 1; var spare = 1;
+        /@ predicate one() { acc(gv.level) && level == 1 && acc(gv.spare, none) } invariant one() @/
+        fun main() { /@ fold one() @/ return 0; }
+        export fun spoil() { /@ requires acc(gv.[[spare ~ level]]) @/ [[spare ~ level]] = 2; return 0; }"
+        => "permission", "no caller of `spoil`";
+    nor_one_that_it_holds_at_times:
+        "var level = 1; var on = 1;
+        /@ invariant on ==> acc(gv.level, 1/2) @/
+        export fun get() { /@ requires acc(gv.level, [[1/2 ~ write]]) ensures retval == [[on ~ 0]] @/ return on; }"
+        => "permission", "no caller of `get`";
+    nor_a_word_of_its_memory:
+        "/@ predicate low() { acc(heap[0..4]) } model predicate low() @/
+        fun peek() { /@ unfold low() fold low() @/ return 0; }
+        export fun put(i) { /@ requires acc(heap[i]) && [[4 ~ 3]] <= i < 9 @/ st @base + 8 * i, 2; return 0; }"
+        => "permission", "acc(heap[i])";
+    a_trusted_function_needs_permission_to_what_it_modifies:
+        "var level = 0;
+        fun set() { /@ trusted modifies level [[requires acc(gv.level) ensures acc(gv.level) && level == 1 ~ ]] @/ level = 1; return 0; }
+        fun main() { /@ requires acc(gv.level) && level == 0 ensures retval == [[1 ~ 0]] @/ set(); return level; }"
+        => "permission", "to modify `level`";
+    a_cell_is_not_hidden_from_the_code:
+        "/@ predicate five(cells: IArray) { [[acc(cells[0]) ~ (let cell == (cells[0]) in acc(cell))]] && cells[0] == 5 } @/
+        fun put() { /@ requires five(heap) ensures five(heap) @/ st @base, [[5 ~ 7]]; return 0; }" => "type", "expected a field";
+    an_invariant_may_name_a_value_with_a_long_history:
+        &format!("fun spin(x, n) {{ /@ requires acc(heap[0]) @/ {} while n {{ /@ invariant x [[<= ~ <]] x + n @/ n = 0; }} return 0; }}",
+            "if x == n { x = x ^ 1; }".repeat(24))
+        => "invariant", "on entry";
 }

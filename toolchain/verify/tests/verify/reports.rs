@@ -2,7 +2,7 @@
 
 use crate::harness::{options, run, run_with};
 use pancake_lang::abi::Module;
-use pancake_verify::{AssumptionKind as Kind, Options, Status};
+use pancake_verify::{Assumption, AssumptionKind as Kind, Options, Status};
 use std::sync::{Arc, Mutex};
 
 #[test]
@@ -157,5 +157,49 @@ fn progress_counts_each_proof_and_viper_is_given_on_request() {
     assert!(
         viper.contains("method function_f()") && viper.contains("// test.pnk:1:44"),
         "{viper}"
+    );
+}
+
+#[test]
+fn whatever_moves_a_region_is_listed_and_a_step_is_warned_of() {
+    let with = |assignment: &str| {
+        let outcome = run(&format!(
+            "var cursor = 64; /@ ghost var at: Int := 8 @/
+            /@ shared w u8 buffer[cursor..cursor + 16] shared w u8 port[at] shared w u8 slot[heap[0]] @/
+            export fun put(p) {{ /@ wrapping use buffer @/ !st8 cursor, 0;\n{assignment} return 0; }}"
+        ));
+        outcome.assert_proved();
+        outcome
+    };
+    let placed = with("cursor = p;");
+    assert_eq!(placed.rendered(), "");
+    for (place, text) in [
+        ("test.pnk:1:", "puts in `cursor`"),
+        ("test.pnk:1:", "puts in `at`"),
+        ("test.pnk:", "puts in `heap`"),
+        (
+            "test.pnk:4:1",
+            "`cursor` places really lie where this assignment",
+        ),
+    ] {
+        let all = &placed.report.assumptions;
+        let is_it = |own: &Assumption| {
+            own.text.contains(text)
+                && own
+                    .location
+                    .as_ref()
+                    .is_some_and(|at| at.starts_with(place))
+        };
+        assert!(all.iter().any(is_it), "{text} in {all:#?}");
+    }
+    let stepped = with("cursor = cursor + 1;");
+    let [warning] = &stepped.report.diagnostics[..] else {
+        panic!("{}", stepped.rendered())
+    };
+    assert_eq!(warning.code, "moving-region");
+    assert!(
+        warning
+            .one_line(&stepped.sources)
+            .starts_with("test.pnk:4:1")
     );
 }
