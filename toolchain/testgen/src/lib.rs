@@ -17,7 +17,7 @@ mod shrink;
 pub mod walk;
 
 pub use config::{Config, Features};
-pub use generate::generate;
+pub use generate::{generate, generate_annotated};
 pub use random::Random;
 pub use shrink::shrink;
 

@@ -4,7 +4,7 @@ use pancake_lang::abi::{Fault, Intrinsic};
 use pancake_lang::program::{BinaryOp, ExprKind, Program, Shape, StmtKind, Target, Var};
 use pancake_lang::{Options, load_text};
 use pancake_testgen::harness::{Machine, Record, Subject};
-use pancake_testgen::{Config, Features, generate, seeds, shrink, walk};
+use pancake_testgen::{Case, Config, Features, generate, generate_annotated, seeds, shrink, walk};
 use std::collections::BTreeSet;
 
 const BASE: u64 = 0x7000_0000_0000;
@@ -294,4 +294,20 @@ fn shrinking_keeps_the_failure_and_little_else() {
         );
         assert!(stores_a_halfword(&Subject::load("m", small).unwrap()));
     }
+}
+
+#[test]
+fn annotations_leave_the_program_as_it_is() {
+    let code = |case: Case| {
+        let lines = case.source.lines().filter(|line| !line.contains("/@"));
+        (lines.collect::<Vec<_>>().join("\n"), case.calls)
+    };
+    let mut with_invariants = 0;
+    for seed in seeds(50) {
+        let config = Config::varied(seed);
+        let annotated = generate_annotated(seed, &config);
+        with_invariants += u64::from(annotated.source.contains("/@ invariant"));
+        assert_eq!(code(annotated), code(generate(seed, &config)), "{seed}");
+    }
+    assert!(with_invariants > 0);
 }

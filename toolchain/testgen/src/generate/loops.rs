@@ -9,6 +9,8 @@ struct Plan {
     test: String,
     step: String,
     rounds: u64,
+    /// What holds of the counter at the start of each round.
+    invariant: String,
 }
 
 impl Generator<'_> {
@@ -19,7 +21,12 @@ impl Generator<'_> {
             return None;
         }
         let cursors = if self.features.local_memory { 20 } else { 0 };
-        let Plan { test, step, rounds } = match self.random.weighted(&[55, 20, 5, cursors]) {
+        let Plan {
+            test,
+            step,
+            rounds,
+            invariant,
+        } = match self.random.weighted(&[55, 20, 5, cursors]) {
             0 => self.count_up(most),
             1 => self.count_down(most),
             2 => self.shift_out(),
@@ -34,6 +41,7 @@ impl Generator<'_> {
         self.line(format!("while {head} {{"));
         self.body.repetitions *= rounds;
         self.scoped(|this| {
+            this.invariant(&invariant);
             let guard = [format!("if !({test}) {{"), "    break;".into(), "}".into()];
             // Whatever must come before the next round, in the order in which it stands.
             let mut closing = vec![step];
@@ -89,8 +97,13 @@ impl Generator<'_> {
             2 => format!("{counter} {} {limit}", self.random.pick(&["<=", "<=+"])),
             _ => format!("{counter} {} {limit}", self.random.pick(&["<", "<+"])),
         };
+        let largest = match test.contains("!=") {
+            true => limit,
+            false => (bound + stride).to_string(),
+        };
         Plan {
             test,
+            invariant: format!("{counter} <= {largest}"),
             step: format!("{counter} = {counter} + {stride};"),
             rounds: bound + 1,
         }
@@ -102,6 +115,7 @@ impl Generator<'_> {
         let test = self.random.pick(&["", " != 0", " > 0", " >=+ 1"]);
         Plan {
             test: format!("{counter}{test}"),
+            invariant: format!("{counter} <= {bound}"),
             step: format!(
                 "{counter} = {counter} {};",
                 self.random.pick(&["- 1", "+ -1"])
@@ -115,6 +129,7 @@ impl Generator<'_> {
         let bits = self.counter(&start, 65535);
         Plan {
             test: bits.clone(),
+            invariant: format!("{bits} <= 65535"),
             step: format!("{bits} = {bits} >>> 6;"),
             rounds: 4,
         }
@@ -134,6 +149,10 @@ impl Generator<'_> {
         Plan {
             test: format!("{cursor} {} {end}", self.random.pick(&["<+", "!="])),
             step: format!("{cursor} = {cursor} + {stride};"),
+            invariant: format!(
+                "0 <= {end} - {cursor} <= {} && ({end} - {cursor}) % {stride} == 0",
+                rounds * stride
+            ),
             rounds: rounds + 1,
         }
     }

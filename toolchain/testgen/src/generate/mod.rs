@@ -1,6 +1,7 @@
 //! Whole programs: declarations, then functions that call only earlier ones or their own cycle.
 
 mod address;
+mod annotations;
 mod calls;
 mod expression;
 mod loops;
@@ -22,6 +23,18 @@ const MOST_ACTIVATIONS: u64 = (2 << FUEL) - 1;
 /// # Panics
 /// If [`Config::heap_bytes`] is not a multiple of 8, or is under 512.
 pub fn generate(seed: u64, config: &Config) -> Case {
+    build(seed, config, false)
+}
+
+/// The same program, with the loop invariants and contracts that keep its addresses in range.
+///
+/// # Panics
+/// As [`generate`] does.
+pub fn generate_annotated(seed: u64, config: &Config) -> Case {
+    build(seed, config, true)
+}
+
+fn build(seed: u64, config: &Config, annotated: bool) -> Case {
     let heap_bytes = config.heap_bytes;
     assert!(
         heap_bytes >= 512 && heap_bytes.is_multiple_of(8),
@@ -30,6 +43,7 @@ pub fn generate(seed: u64, config: &Config) -> Case {
     let mut generator = Generator {
         config,
         features: config.features,
+        annotated,
         random: Random::new(seed),
         text: String::new(),
         names_used: 0,
@@ -58,6 +72,7 @@ pub fn generate(seed: u64, config: &Config) -> Case {
 struct Generator<'a> {
     config: &'a Config,
     features: Features,
+    annotated: bool,
     random: Random,
     text: String,
     names_used: u32,
@@ -237,6 +252,11 @@ impl Generator<'_> {
         for signature in &mut self.functions[self.finished..] {
             (signature.cost, signature.throws) = (cost, throws.clone());
         }
+        if recursive {
+            texts
+                .iter_mut()
+                .for_each(|text| self.add_postconditions(text, &throws));
+        }
         self.finished = self.functions.len();
         texts
     }
@@ -265,6 +285,7 @@ impl Generator<'_> {
             let name = this.typed(&Kind::Data(signature.result.clone()), &signature.name);
             this.text += &format!("{inline}{export}fun {name}({}) {{\n", parameters.join(", "));
             if recursive {
+                this.precondition();
                 this.line(format!("if {} == 0 {{", names[0]));
                 this.scoped(|this| this.finish(4));
                 this.line("}");
@@ -322,6 +343,7 @@ impl Generator<'_> {
         let (index, factor) = (self.fresh_name("i"), self.random.word());
         self.line(format!("var {index} = 8;"));
         self.line(format!("while {index} <= 256 {{"));
+        self.scoped(|this| this.invariant(&format!("{index} <= 264 && {index} % 8 == 0")));
         self.line(format!("    st @base + {index} - 8, {index} * {factor};"));
         self.line(format!("    st @top - {index}, {index} * {};", factor / 3));
         self.line(format!("    {index} = {index} + 8;"));
