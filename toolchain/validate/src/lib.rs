@@ -30,13 +30,15 @@ const BASE_STEPS: u64 = 3_000_000;
 const STEPS_PER_SOURCE_STEP: u64 = 20_000;
 
 /// What is tried after the quickest way has failed.
-const RETRIES: [(Effort, Tactic); 6] = [
+const RETRIES: [(Effort, Tactic); 8] = [
     (Effort::Quick, Tactic::Conditions),
     (Effort::Careful, Tactic::Plain),
     (Effort::Careful, Tactic::Conditions),
     (Effort::Quick, Tactic::Counting),
     (Effort::Solver, Tactic::Plain),
     (Effort::Solver, Tactic::Conditions),
+    (Effort::Thorough, Tactic::Plain),
+    (Effort::Thorough, Tactic::Conditions),
 ];
 
 /// A program and an object whose symbols and data have been checked.

@@ -47,7 +47,7 @@ impl<'f> Names<'f> {
             .iter()
             .copied()
             .take(if is_constant { 0 } else { MAX_RIVALS });
-        let name = candidates.find(|&rival| prover.proves_equal(self.facts, simple, rival));
+        let name = candidates.find(|&rival| prover.confirms_equal(self.facts, simple, rival));
         if name.is_none() && !is_constant {
             rivals.push(simple);
         }

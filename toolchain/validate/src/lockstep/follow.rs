@@ -406,7 +406,7 @@ impl<'a> Proof<'a> {
     }
 
     /// A boolean for a condition under the facts and the guard: a constant, where they decide it.
-    fn settle(&mut self, facts: &mut Facts, guard: &[Term], value: Term) -> Term {
+    pub(super) fn settle(&mut self, facts: &mut Facts, guard: &[Term], value: Term) -> Term {
         let terms = &mut self.prover.terms;
         let condition = terms.truth(value);
         let mut settled = facts.reduce(terms, condition);

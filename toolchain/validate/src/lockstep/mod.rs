@@ -319,13 +319,13 @@ impl Proof<'_> {
         waiting: &mut Vec<Path>,
     ) -> bool {
         let taken = self.cpu(path).test(test);
-        let terms = &mut self.prover.terms;
         path.branched = true;
-        match path.state.facts.reduce(terms, taken) {
+        match self.settle(&mut path.state.facts, &[], taken) {
             ONE => return true,
             ZERO => return false,
             _ => {}
         }
+        let terms = &mut self.prover.terms;
         let mut other = path.clone();
         other.state.facts.assume(terms, taken);
         other.offset = target;

@@ -31,8 +31,10 @@ pub(crate) enum Effort {
     Quick,
     /// They are also related if rewriting shows them equal.
     Careful,
-    /// Z3 gets what is left.
+    /// Z3 gets the obligations that are left.
     Solver,
+    /// It also gets guesses, most of which are wrong and may use up its patience.
+    Thorough,
 }
 
 pub(crate) struct Prover<'a> {
@@ -45,6 +47,7 @@ pub(crate) struct Prover<'a> {
 
 impl<'a> Prover<'a> {
     pub fn new(terms: Terms, effort: Effort, solver: &'a mut Solver) -> Self {
+        solver.renew_patience();
         Self {
             terms,
             effort,
@@ -65,7 +68,7 @@ impl<'a> Prover<'a> {
         let signature = self.signature(simple);
         let guess = self.terms.constant(signature[0]);
         let is_constant = signature.iter().all(|&it| it == signature[0]);
-        if is_constant && self.proves_equal(facts, boolean, guess) {
+        if is_constant && self.confirms_equal(facts, boolean, guess) {
             guess
         } else {
             boolean
@@ -128,7 +131,7 @@ impl<'a> Prover<'a> {
             });
             let Some((old, new)) = pair else { return };
             tried.push((old, new));
-            if self.always_equal(old, new) {
+            if self.equal_by_their_difference(old, new) || self.always_equal(old, new, &[]) {
                 let mut done = FxHashMap::from_iter([(new, old)]);
                 for claim in claims.iter_mut() {
                     let changed = self.terms.substitute(*claim, new, &mut done);
@@ -138,16 +141,21 @@ impl<'a> Prover<'a> {
         }
     }
 
-    /// Asks Z3 without facts, at first also without the insides of what the two words share.
-    fn always_equal(&mut self, a: Term, b: Term) -> bool {
+    /// Asks Z3 without facts, and without the insides of what the two words share.
+    fn equal_by_their_difference(&mut self, a: Term, b: Term) -> bool {
+        if self.effort < Effort::Solver || self.signature(a) != self.signature(b) {
+            return false;
+        }
         let (mut shared, other) = (self.terms.cone(&[a]), self.terms.cone(&[b]));
         shared.retain(|&it| other.binary_search(&it).is_ok() && it != a && it != b);
+        self.always_equal(a, b, &shared)
+    }
+
+    fn always_equal(&mut self, a: Term, b: Term, opaque: &[Term]) -> bool {
         let equal = self.terms.equal(a, b);
         let differ = [self.terms.negate(equal)];
         self.terms.spend(STEPS_PER_QUERY);
-        [&shared[..], &[]]
-            .iter()
-            .any(|opaque| self.solver.refutes(&mut self.terms, &differ, opaque))
+        !self.terms.exhausted() && self.solver.refutes(&mut self.terms, &differ, opaque)
     }
 
     /// For two words, or two memories.
@@ -172,7 +180,19 @@ impl<'a> Prover<'a> {
             &[inner, whole]
         };
         goals.iter().any(|&goal| self.proves_alone(facts, goal))
+            || self.equal_by_their_difference(a, b)
             || goals.iter().any(|&goal| self.ask_solver(facts, goal))
+    }
+
+    /// The same for a guess, without which the proof may still succeed.
+    pub fn confirms_equal(&mut self, facts: &Facts, a: Term, b: Term) -> bool {
+        let effort = self.effort;
+        if effort == Effort::Solver {
+            self.effort = Effort::Careful;
+        }
+        let is_equal = self.proves_equal(facts, a, b);
+        self.effort = effort;
+        is_equal
     }
 
     /// Two terms such that, if they are equal, so are `a` and `b`.

@@ -2,6 +2,7 @@
 
 use crate::term::{Cell, Node, ShiftKind, Term, Terms};
 use pancake_support::{process, tools};
+use rustc_hash::FxHashMap;
 use std::process::Command;
 use std::time::Duration;
 
@@ -9,7 +10,7 @@ use std::time::Duration;
 const RESOURCE_LIMIT: u64 = 3_000_000;
 /// Only a Z3 that ignores the resource limit gets this far.
 const DEADLINE: Duration = Duration::from_secs(600);
-/// After so many in one routine, Z3 is asked no more.
+/// After so many in one attempt at a routine, Z3 is asked no more.
 const MAX_UNKNOWNS: u64 = 4;
 
 #[derive(Debug, Default)]
@@ -19,25 +20,42 @@ pub(crate) struct Solver {
     pub unknowns: u64,
     /// Why Z3 gave no answer at all.
     pub failure: Option<String>,
+    /// Those of the current attempt.
+    recent_unknowns: u64,
+    /// Whether each script was refuted. A loop is run several times, and asks the same again.
+    answers: FxHashMap<String, bool>,
 }
 
 impl Solver {
+    pub fn renew_patience(&mut self) {
+        self.recent_unknowns = 0;
+        self.answers.clear();
+    }
+
     /// Whether Z3 proved that the claims cannot all hold. Of the sorted `opaque` terms it is
     /// told only the known bits.
     pub fn refutes(&mut self, terms: &mut Terms, claims: &[Term], opaque: &[Term]) -> bool {
-        if self.failure.is_some() || self.unknowns == MAX_UNKNOWNS {
+        if self.failure.is_some() || self.recent_unknowns == MAX_UNKNOWNS {
             return false;
         }
+        let script = script(terms, claims, opaque);
+        if let Some(&is_refuted) = self.answers.get(&script) {
+            return is_refuted;
+        }
         self.queries += 1;
-        let answer = run(&script(terms, claims, opaque));
+        let answer = run(&script);
         match answer.as_deref() {
-            Ok("unsat") => return true,
-            Ok("sat") => {}
-            Ok("unknown") => self.unknowns += 1,
+            Ok("unsat" | "sat") => {}
+            Ok("unknown") => {
+                self.unknowns += 1;
+                self.recent_unknowns += 1;
+            }
             Ok(other) => self.failure = Some(format!("Z3 answered {other:.200?}")),
             Err(error) => self.failure = Some(error.clone()),
         }
-        false
+        let is_refuted = answer.as_deref() == Ok("unsat");
+        self.answers.insert(script, is_refuted);
+        is_refuted
     }
 }
 

@@ -63,10 +63,22 @@ fn generated_programs_validate() {
 fn rare_generated_programs_validate_for_their_own_source_only() {
     for (seed, what, [old, new], cause) in [
         (
+            15757,
+            "a sign-extended field of a sum, which only Z3 sees through",
+            ["(s39.m0 << 48) >> 48", "(s39.m0 << 47) >> 47"],
+            Cause::Event,
+        ),
+        (
             33038,
             "a counter that starts as a negated condition",
             ["p2 + n19 * 24", "p2 + n19 * 16"],
             Cause::Memory,
+        ),
+        (
+            33869,
+            "branches that no run takes, in the source and in the code",
+            ["s5.m0 != 0xffffffffffc01fff", "s5.m0 != 0"],
+            Cause::Control,
         ),
         (
             35796,
