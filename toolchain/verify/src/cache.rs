@@ -2,9 +2,10 @@
 
 use crate::report::Tool;
 use pancake_support::files::{sha256, write_atomically};
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-const FORMAT: &str = "pancake proof 1";
+const FORMAT: &str = "pancake proof 2";
 
 pub struct Cache {
     folder: Option<PathBuf>,
@@ -30,22 +31,31 @@ impl Cache {
         sha256(self.setting.clone() + program)
     }
 
-    fn entry(&self, key: &str) -> Option<(PathBuf, String)> {
-        Some((
-            self.folder.as_ref()?.join(format!("{key}.proof")),
-            format!("{FORMAT}\n{key}\n"),
-        ))
+    fn path(&self, key: &str) -> Option<PathBuf> {
+        Some(self.folder.as_ref()?.join(format!("{key}.proof")))
     }
 
-    /// Anything but the exact entry is a miss.
-    pub fn has(&self, key: &str) -> bool {
-        self.entry(key).is_some_and(|(path, contents)| {
-            path.is_file() && std::fs::read(path).is_ok_and(|found| found == contents.as_bytes())
-        })
+    /// The doubts that a proof was stored with. Anything but an exact entry is a miss.
+    pub fn get(&self, key: &str) -> Option<BTreeSet<usize>> {
+        let found = std::fs::read_to_string(self.path(key).filter(|path| path.is_file())?).ok()?;
+        let numbers = found.lines().nth(1)?.split_whitespace();
+        let doubts = numbers
+            .map(|number| number.parse().ok())
+            .collect::<Option<_>>()?;
+        (found == entry(key, &doubts)).then_some(doubts)
     }
 
-    pub fn add(&self, key: &str) -> std::io::Result<()> {
-        self.entry(key)
-            .map_or(Ok(()), |(path, contents)| write_atomically(&path, contents))
+    /// `doubts` numbers the checks for vacuity that the solver did not finish.
+    pub fn add(&self, key: &str, doubts: &BTreeSet<usize>) -> std::io::Result<()> {
+        self.path(key)
+            .map_or(Ok(()), |path| write_atomically(&path, entry(key, doubts)))
     }
+}
+
+fn entry(key: &str, doubts: &BTreeSet<usize>) -> String {
+    let doubts: String = doubts.iter().map(|number| format!("{number} ")).collect();
+    format!(
+        "{FORMAT}\n{doubts}\n{}\n",
+        sha256(format!("{key} {doubts}"))
+    )
 }

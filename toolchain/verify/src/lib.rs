@@ -168,7 +168,7 @@ fn verify_against(
         report.viper = options
             .emit_viper
             .then(|| prove::whole_program(&library, &units, sources));
-        let verdicts = discharge(&units, &library, spec, options, &mut report);
+        let verdicts = discharge(&units, &library, spec, sources, options, &mut report);
         if verdicts
             .iter()
             .all(|verdict| *verdict == Some(Verdict::Proved))
@@ -201,6 +201,7 @@ fn discharge(
     units: &[&Unit],
     library: &Library,
     spec: &Spec,
+    sources: &SourceMap,
     options: &Options,
     report: &mut Report,
 ) -> Vec<Option<Verdict>> {
@@ -225,7 +226,7 @@ fn discharge(
         &identities,
         options.resource_limit,
     );
-    let (diagnostics, statistics) = Default::default();
+    let (diagnostics, statistics, doubts) = Default::default();
     let mut prover = prove::Prover {
         library,
         spec,
@@ -234,9 +235,26 @@ fn discharge(
         options,
         diagnostics,
         statistics,
+        doubts,
     };
     let verdicts = prover.prove(units);
     report.diagnostics.append(&mut prover.diagnostics);
+    prover.doubts.sort();
+    prover.doubts.dedup();
+    for (span, text) in prover.doubts {
+        let warning =
+            Diagnostic::warning("vacuity-limit", format!("it is only assumed that {text}"));
+        report.diagnostics.push(
+            warning
+                .at(span)
+                .help("raise the resource limit, or simplify what is assumed"),
+        );
+        report.assumptions.push(Assumption {
+            kind: AssumptionKind::Assume,
+            location: Some(sources.location(span)),
+            text,
+        });
+    }
     (report.tools, report.statistics) = (identities, prover.statistics);
     verdicts
 }

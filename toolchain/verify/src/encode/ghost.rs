@@ -191,7 +191,7 @@ impl<'a> Encoder<'a, '_> {
         if let ExprKind::Call(name, arguments) = &value.bare().kind
             && let Some(method) = self.spec.methods.get(name)
         {
-            if self.spec.is_event(name, self.program) && !self.is_within_event() {
+            if self.spec.may_be_event(name, self.program) && !self.is_within_event() {
                 return fail(
                     "ghost",
                     span,
@@ -240,7 +240,7 @@ impl<'a> Encoder<'a, '_> {
             .chain(proved);
         // A method that is only being type-checked may be part of any event.
         let is_only_checked = self.trusting && self.function.is_none();
-        is_only_checked || methods.any(|method| self.spec.is_event(method, self.program))
+        is_only_checked || methods.any(|method| self.spec.may_be_event(method, self.program))
     }
 
     fn assign_ghost(&mut self, target: &'a Expr, value: Value, scope: &Scope) -> Result<()> {

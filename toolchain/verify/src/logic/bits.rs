@@ -65,7 +65,12 @@ impl Logic {
         if let Some(&(connective, a, b)) = self.bitwise.get(&term)
             && mask.count_ones() <= MAX_FLAGS
         {
-            return self.flags(connective, [a, b], mask);
+            let key = (term, mask, self.path());
+            if !self.flags_taken.contains_key(&key) {
+                let flags = self.flags(connective, [a, b], mask);
+                self.flags_taken.insert(key, flags);
+            }
+            return self.flags_taken[&key];
         }
         let possible = self.possible_bits(term, LOOK_DEPTH);
         let masked = match possible {

@@ -1,7 +1,7 @@
 //! The store of terms. Equal terms are one term.
 
 use super::bits::Connective;
-use super::paths::Paths;
+use super::paths::{Path, Paths};
 use super::range::Range;
 use crate::syntax::ast::Name;
 use std::collections::HashMap;
@@ -159,6 +159,8 @@ pub struct Logic {
     pub(super) paths: Paths,
     /// The results of bit operations on two unknowns, with how they arose.
     pub(super) bitwise: HashMap<Term, (Connective, Term, Term)>,
+    /// Those results under a mask, since operations that share operands would take exponential time.
+    pub(super) flags_taken: HashMap<(Term, u64, Path), Term>,
 }
 
 impl Term {
@@ -180,6 +182,7 @@ impl Logic {
             interned: HashMap::new(),
             paths: Paths::new(),
             bitwise: HashMap::new(),
+            flags_taken: HashMap::new(),
         };
         for value in [false, true] {
             logic.intern(Node::Bool(value), Sort::Bool, Traits::NONE, Range::ALL);

@@ -6,8 +6,55 @@ use crate::viper::{Constants, Library, MethodText, Tag};
 use std::collections::{BTreeSet, HashMap};
 use std::ops::ControlFlow;
 
-/// What Silicon said of a method: nothing if it is proved.
-pub type Failures = Vec<(Option<Tag>, Failure)>;
+/// What Silicon said of a method.
+#[derive(Clone, Default)]
+pub struct Answer {
+    /// None if every obligation holds.
+    pub failures: Vec<(Option<Tag>, Failure)>,
+    /// The probes that no execution reaches.
+    pub unreached: BTreeSet<Tag>,
+    /// Those at which the solver reached its limit.
+    pub undecided: BTreeSet<Tag>,
+}
+
+fn is_probe((tag, failure): &(Option<Tag>, Failure)) -> bool {
+    tag.is_some_and(Tag::is_probe) && failure.id == "assert.failed:assertion.false"
+}
+
+impl Answer {
+    /// A probe asserts `false`, so it fails unless what is known there is contradictory.
+    fn new(method: &MethodText, all: Vec<(Option<Tag>, Failure)>) -> Self {
+        let (probes, failures): (Vec<_>, _) = all.into_iter().partition(is_probe);
+        let mut answer = Self {
+            failures,
+            ..Self::default()
+        };
+        for tag in method.probes() {
+            let mut own = probes
+                .iter()
+                .filter(|probe| probe.0 == Some(tag))
+                .peekable();
+            if own.peek().is_none() {
+                answer.unreached.insert(tag);
+            } else if own.all(|(_, failure)| failure.gave_up) {
+                answer.undecided.insert(tag);
+            }
+        }
+        answer
+    }
+
+    /// A failure on this line is no news.
+    fn covers(&self, line: Option<Tag>) -> bool {
+        line.is_some_and(|tag| tag.is_probe() && !self.unreached.contains(&tag))
+            || self.failures.iter().any(|(tag, _)| *tag == line)
+    }
+
+    /// The first obligation that failed. Those after it were checked as if it held.
+    pub fn first_failure(&self) -> Option<&(Option<Tag>, Failure)> {
+        let failures = self.failures.iter();
+        failures.min_by_key(|(tag, failure)| (failure.id.starts_with("refute"), *tag))
+    }
+}
 
 /// A method by its Viper name.
 pub type Method<'t> = (&'t str, &'t MethodText);
@@ -15,7 +62,7 @@ pub type Method<'t> = (&'t str, &'t MethodText);
 #[derive(Default)]
 pub struct Outcome {
     /// By method. `None` is no answer.
-    pub methods: Vec<Option<Failures>>,
+    pub methods: Vec<Option<Answer>>,
     /// Definitions that are not well formed, by index. No method's proof counts if there is one.
     pub definitions: Vec<(usize, Failure)>,
     /// Silicon confirmed every definition that it checks.
@@ -55,18 +102,22 @@ fn acquire_briefly(client: &jobserver::Client) -> Option<jobserver::Acquired> {
 
 impl Batch<'_> {
     pub fn program(&self) -> String {
+        self.program_with(|method| method.text.clone())
+    }
+
+    fn program_with(&self, text_of: fn(&MethodText) -> String) -> String {
         let definitions = self
             .definitions
             .iter()
-            .map(|&index| &*self.library.definitions[index].text);
+            .map(|&index| self.library.definitions[index].text.clone());
         let mut constants = Constants::default();
         self.methods
             .iter()
             .for_each(|(_, method)| constants.include(&method.constants));
-        let methods = self.methods.iter().map(|(_, method)| &*method.text);
+        let methods = self.methods.iter().map(|(_, method)| text_of(method));
         definitions
             .chain(methods)
-            .chain([&*constants.declaration()])
+            .chain([constants.declaration()])
             .collect()
     }
 
@@ -112,7 +163,7 @@ impl Batch<'_> {
         &self,
         tools: &ToolPaths,
         options: &Options,
-        answered: &mut dyn FnMut(usize, &Failures) -> ControlFlow<()>,
+        answered: &mut dyn FnMut(usize, &Answer) -> ControlFlow<()>,
     ) -> Outcome {
         let layout = self.layout();
         let locate = |failure: &Failure| {
@@ -148,7 +199,8 @@ impl Batch<'_> {
                             .into_iter()
                             .map(|failure| tagged(method, failure))
                             .collect();
-                        return answered(method, outcome.methods[method].insert(failures));
+                        let answer = Answer::new(self.methods[method].1, failures);
+                        return answered(method, outcome.methods[method].insert(answer));
                     }
                     if let Some(index) = unconfirmed.remove(&*name) {
                         outcome
@@ -161,9 +213,10 @@ impl Batch<'_> {
                     for failure in failures {
                         match locate(&failure) {
                             Some((Owner::Method(method), _)) => {
-                                let known = outcome.methods[method].get_or_insert_default();
-                                if known.is_empty() {
-                                    known.push(tagged(method, failure));
+                                let (tag, failure) = tagged(method, failure);
+                                let answer = &mut outcome.methods[method];
+                                if !answer.as_ref().is_some_and(|answer| answer.covers(tag)) {
+                                    answer.get_or_insert_default().failures.push((tag, failure));
                                 }
                             }
                             Some((Owner::Definition(index), _))
@@ -179,13 +232,17 @@ impl Batch<'_> {
             ControlFlow::Continue(())
         };
         let (solvers, _tokens) = self.acquire(options);
-        let program = self.program();
+        let program = self.program_with(MethodText::with_failing_probes);
         let (resource_limit, timeout) = (options.resource_limit, options.timeout);
         let job = Job {
             program: &program,
             solvers,
             resource_limit,
             counterexamples: self.counterexamples,
+            expects_failures: self
+                .methods
+                .iter()
+                .any(|(_, own)| own.probes().next().is_some()),
             timeout,
         };
         let result = job.run(tools, options.session.as_ref(), &mut observe);
@@ -196,7 +253,7 @@ impl Batch<'_> {
             outcome
                 .methods
                 .iter_mut()
-                .for_each(|answer| _ = answer.take_if(|failures| failures.is_empty()));
+                .for_each(|answer| _ = answer.take_if(|own| own.failures.is_empty()));
         }
         outcome
     }

@@ -5,6 +5,8 @@ use crate::silicon::Failure;
 use crate::spec::Spec;
 use crate::viper::{Action, Definition, Origin, Step, Unit};
 use pancake_lang::diagnostic::{Diagnostic, Label};
+use pancake_lang::source::Span;
+use std::collections::BTreeSet;
 
 const MAX_CLAUSE_CHARACTERS: usize = 160;
 
@@ -195,6 +197,22 @@ pub fn contradiction(step: &Step, spec: &Spec) -> Diagnostic {
         origin,
     );
     located("vacuous", message, origin, spec)
+}
+
+/// The places of the probes with these numbers, each with what is not known of it.
+pub fn doubts(unit: &Unit, numbers: &BTreeSet<usize>) -> Vec<(Span, String)> {
+    if numbers.is_empty() {
+        return Vec::new();
+    }
+    let text = format!(
+        "the proof of `{}` is not vacuous here: the solver reached its limit before it could tell",
+        unit.name
+    );
+    let probes = unit.probes().into_keys().enumerate();
+    probes
+        .filter(|(number, _)| numbers.contains(number))
+        .map(|(_, step)| (unit.steps[step].origin.span, text.clone()))
+        .collect()
 }
 
 pub fn failed_definition(definition: &Definition, failure: &Failure) -> Diagnostic {

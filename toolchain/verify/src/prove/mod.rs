@@ -13,9 +13,9 @@ use crate::silicon::{Failure, ToolPaths};
 use crate::spec::Spec;
 use crate::viper::{Action, Focus, Library, MethodText, Tag, Unit, print_method};
 use crate::{Options, Progress};
-use batch::{Batch, Failures, Outcome};
+use batch::{Answer, Batch, Outcome};
 use pancake_lang::diagnostic::Diagnostic;
-use pancake_lang::source::SourceMap;
+use pancake_lang::source::{SourceMap, Span};
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
@@ -51,6 +51,21 @@ struct Proof<'p, 'a> {
     stage: Stage,
     /// It needs the exact meaning of `&`.
     is_exact: bool,
+    /// The probes, by their number, at which the solver reached its limit.
+    doubts: BTreeSet<usize>,
+}
+
+impl Proof<'_, '_> {
+    fn note_doubts(&mut self, undecided: &BTreeSet<Tag>) {
+        for (number, beliefs) in self.unit.probes().values().enumerate() {
+            if beliefs
+                .iter()
+                .any(|&step| undecided.contains(&Tag::After(step)))
+            {
+                self.doubts.insert(number);
+            }
+        }
+    }
 }
 
 pub struct Prover<'p> {
@@ -61,6 +76,8 @@ pub struct Prover<'p> {
     pub options: &'p Options,
     pub diagnostics: Vec<Diagnostic>,
     pub statistics: Statistics,
+    /// Where a proof that holds might be vacuous, in words.
+    pub doubts: Vec<(Span, String)>,
 }
 
 fn checked_definitions(library: &Library) -> BTreeSet<usize> {
@@ -97,14 +114,6 @@ pub fn whole_program(library: &Library, units: &[&Unit], sources: &SourceMap) ->
     .program()
 }
 
-/// The first obligation that failed. Probes fail too once Silicon has stopped at one.
-fn first_failure(failures: &Failures) -> Option<&(Option<Tag>, Failure)> {
-    let obligations = failures
-        .iter()
-        .filter(|(tag, _)| !matches!(tag, Some(Tag::Before(_) | Tag::After(_))));
-    obligations.min_by_key(|(tag, failure)| (failure.id.starts_with("refute"), *tag))
-}
-
 impl Prover<'_> {
     /// A verdict for each unit, or `None` for one that was not tried.
     pub fn prove(&mut self, units: &[&Unit]) -> Vec<Option<Verdict>> {
@@ -121,7 +130,8 @@ impl Prover<'_> {
             .definitions
             .iter()
             .any(|&index| library.definitions[index].source.is_some());
-        let mut unchecked = (has_definitions && !self.cache.has(&key)).then_some(all.definitions);
+        let mut unchecked =
+            (has_definitions && self.cache.get(&key).is_none()).then_some(all.definitions);
         self.statistics.cached = proofs
             .iter()
             .filter(|proof| matches!(proof.stage, Stage::Done(_)))
@@ -143,7 +153,13 @@ impl Prover<'_> {
             let definitions = unchecked.take();
             let is_first = definitions.is_some();
             if self.run(&mut proofs, &chosen, definitions.unwrap_or_default()) && is_first {
-                self.remember(&key);
+                self.remember(&key, &BTreeSet::new());
+            }
+        }
+        for proof in &proofs {
+            if matches!(proof.stage, Stage::Done(Verdict::Proved)) {
+                self.doubts
+                    .extend(messages::doubts(proof.unit, &proof.doubts));
             }
         }
         proofs
@@ -168,7 +184,8 @@ impl Prover<'_> {
             counterexamples: false,
         };
         let key = self.cache.key(&alone.program());
-        let stage = if self.cache.has(&key) {
+        let doubts = self.cache.get(&key);
+        let stage = if doubts.is_some() {
             Stage::Done(Verdict::Proved)
         } else {
             Stage::Whole
@@ -179,11 +196,12 @@ impl Prover<'_> {
             key,
             stage,
             is_exact: false,
+            doubts: doubts.unwrap_or_default(),
         }
     }
 
-    fn remember(&mut self, key: &str) {
-        if let Err(error) = self.cache.add(key)
+    fn remember(&mut self, key: &str, doubts: &BTreeSet<usize>) {
+        if let Err(error) = self.cache.add(key, doubts)
             && !self
                 .diagnostics
                 .iter()
@@ -245,7 +263,7 @@ impl Prover<'_> {
             .filter(|proof| !matches!(proof.stage, Stage::Whole))
             .count();
         self.statistics.silicon_runs += 1;
-        let outcome = batch.run(self.tools, options, &mut |method, failures| {
+        let outcome = batch.run(self.tools, options, &mut |method, answer| {
             let proof = &proofs[chosen[method]];
             if let (Some(progress), Stage::Whole) = (&options.progress, &proof.stage) {
                 done += 1;
@@ -255,7 +273,7 @@ impl Prover<'_> {
                     total,
                 });
             }
-            let is_final = first_failure(failures).is_some() && !proof.unit.has(Traits::INEXACT);
+            let is_final = !answer.failures.is_empty() && !proof.unit.has(Traits::INEXACT);
             if options.fail_fast && is_final {
                 ControlFlow::Break(())
             } else {
@@ -282,7 +300,7 @@ impl Prover<'_> {
             || methods
                 .iter()
                 .flatten()
-                .any(|failures| first_failure(failures).is_some());
+                .any(|answer| !answer.failures.is_empty());
         let is_incomplete = !definitions_hold || methods.iter().any(Option::is_none);
         let is_only_explaining = chosen
             .iter()
@@ -297,15 +315,16 @@ impl Prover<'_> {
                 ..error
             });
         }
-        for (&index, failures) in chosen.iter().zip(methods) {
+        for (&index, answer) in chosen.iter().zip(methods) {
             let proof = &mut proofs[index];
-            let is_malformed = failures
-                .iter()
-                .flatten()
-                .any(|(_, failure)| failure.id.is_empty());
+            let mut failures = answer.iter().flat_map(|answer| &answer.failures);
+            let is_malformed = failures.any(|(_, failure)| failure.id.is_empty());
+            if let Some(answer) = &answer {
+                proof.note_doubts(&answer.undecided);
+            }
             proof.stage = match (
                 proof.stage.clone(),
-                failures.filter(|_| definitions_hold || is_malformed),
+                answer.filter(|_| definitions_hold || is_malformed),
             ) {
                 (
                     Stage::Failed {
@@ -315,34 +334,34 @@ impl Prover<'_> {
                     },
                     again,
                 ) => self.after_search(proof, step, failure, may_recover, again),
-                (Stage::Suspect(_), Some(failures)) => self.after_probing(proof, &failures),
-                (Stage::Exact, Some(failures)) if failures.is_empty() => {
+                (Stage::Suspect(_), Some(answer)) => self.after_probing(proof, &answer),
+                (Stage::Exact, Some(answer)) if answer.failures.is_empty() => {
                     proof.is_exact = false;
                     Stage::Refuting
                 }
-                (_, Some(failures)) => self.after_whole(proof, &failures),
+                (_, Some(answer)) => self.after_whole(proof, &answer),
                 (_, None) if found_fault => Stage::Skipped,
                 (_, None) => Stage::Done(Verdict::Undetermined),
             };
             if let Stage::Done(Verdict::Proved) = proof.stage {
-                self.remember(&proof.key);
+                self.remember(&proof.key, &proof.doubts);
             }
         }
         definitions_hold
     }
 
-    fn after_whole(&mut self, proof: &mut Proof, failures: &Failures) -> Stage {
-        let Some((tag, failure)) = first_failure(failures) else {
+    fn after_whole(&mut self, proof: &mut Proof, answer: &Answer) -> Stage {
+        let Some((tag, failure)) = answer.first_failure() else {
             let probes = proof.unit.probes();
-            let covered = failures.iter().filter_map(|(tag, _)| {
-                if let Some(Tag::After(step)) = tag {
+            let covered = answer.unreached.iter().filter_map(|tag| {
+                if let Tag::After(step) = tag {
                     probes.get(step)
                 } else {
                     None
                 }
             });
             let beliefs: BTreeSet<usize> = covered.flatten().copied().collect();
-            return if failures.is_empty() {
+            return if answer.unreached.is_empty() {
                 Stage::Done(Verdict::Proved)
             } else {
                 Stage::Suspect(beliefs)
@@ -371,16 +390,20 @@ impl Prover<'_> {
         step: usize,
         earlier: Failure,
         may_recover: bool,
-        again: Option<Failures>,
+        again: Option<Answer>,
     ) -> Stage {
-        let failure = match again.as_deref() {
+        let failure = match again.as_ref().map(|again| &again.failures[..]) {
             Some([]) if may_recover => return Stage::Exact,
             // It holds, but took the solver too long among the others.
             Some([]) => Failure {
                 gave_up: true,
                 ..earlier
             },
-            Some([(Some(_), again)]) if !(may_recover && again.gave_up) => again.clone(),
+            Some([(Some(tag), again), ..])
+                if *tag == Tag::Step(step) && !(may_recover && again.gave_up) =>
+            {
+                again.clone()
+            }
             _ => Failure {
                 is_unsure: earlier.is_unsure || may_recover,
                 ..earlier
@@ -397,11 +420,11 @@ impl Prover<'_> {
         self.reject(proof, step, &failure)
     }
 
-    fn after_probing(&mut self, proof: &Proof, failures: &Failures) -> Stage {
-        if let Some((_, failure)) = first_failure(failures) {
+    fn after_probing(&mut self, proof: &Proof, answer: &Answer) -> Stage {
+        if let Some((_, failure)) = answer.first_failure() {
             return self.unexplained(proof, failure);
         }
-        let failed = |probe: Tag| failures.iter().any(|(tag, _)| *tag == Some(probe));
+        let failed = |probe: Tag| answer.unreached.contains(&probe);
         let is_culprit = |&step: &usize| {
             failed(Tag::After(step))
                 && (proof.unit.steps[step].is_landmark() || !failed(Tag::Before(step)))

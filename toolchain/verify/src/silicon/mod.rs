@@ -39,6 +39,8 @@ pub struct Job<'a> {
     pub solvers: usize,
     pub resource_limit: u64,
     pub counterexamples: bool,
+    /// Some assertions are meant to fail, and what follows them must still be checked.
+    pub expects_failures: bool,
     pub timeout: Duration,
 }
 
@@ -62,6 +64,10 @@ impl Job<'_> {
         arguments.extend(
             self.counterexamples
                 .then(|| "--counterexample=variables".into()),
+        );
+        arguments.extend(
+            self.expects_failures
+                .then(|| "--numberOfErrorsToReport=0".into()),
         );
         arguments.push(file);
         arguments

@@ -189,6 +189,7 @@ pub fn prepare_tools() -> Result<(), String> {
         program: WARM_UP,
         solvers: 2,
         resource_limit: 10_000_000,
+        expects_failures: false,
         counterexamples: false,
         timeout: PATIENCE,
     };

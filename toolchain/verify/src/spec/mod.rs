@@ -151,6 +151,33 @@ impl Spec {
                 .any(|foreign| self.foreign_method_name(&foreign.name) == method)
     }
 
+    /// It stands for an event, or would if the program had the call or the region that it lacks.
+    pub fn may_be_event(&self, name: &str, program: &Program) -> bool {
+        let is_integer = |own: &&Binder| {
+            self.resolve(&own.ty)
+                .is_ok_and(|ty| ty == Ty::Scalar(Sort::Int))
+        };
+        let has_the_form =
+            |method: &Method| match method.parameters.iter().filter(is_integer).count() {
+                0 | 4 => name.starts_with("ffi") || self.unprefixed_foreign.contains(name),
+                1 => name.starts_with("load_"),
+                2 => name.starts_with("store_"),
+                _ => false,
+            };
+        let has_effects = |method: &Method| {
+            method.body.is_none()
+                || self.involves_permissions(&method.name.name)
+                || self
+                    .reach_of(name)
+                    .any(|mention| matches!(mention, Mention::Assigns(_)))
+        };
+        self.is_event(name, program)
+            || self
+                .methods
+                .get(name)
+                .is_some_and(|own| own.in_model && has_the_form(own) && has_effects(own))
+    }
+
     /// Its body runs in its callers.
     pub fn runs_in_place(&self, method: &Method) -> bool {
         let takes_context = method.parameters.first().is_some_and(|first| {

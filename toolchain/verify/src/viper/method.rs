@@ -27,9 +27,9 @@ pub enum Focus {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Tag {
     Step(usize),
-    /// Fails if no execution reaches the step.
+    /// Asks whether any execution reaches the step.
     Before(usize),
-    /// Fails if no execution gets past the step.
+    /// Asks whether any execution gets past the step.
     After(usize),
 }
 
@@ -42,7 +42,34 @@ pub struct MethodText {
     pub legend: Vec<(String, Term)>,
 }
 
+impl Tag {
+    pub fn is_probe(self) -> bool {
+        !matches!(self, Tag::Step(_))
+    }
+}
+
 impl MethodText {
+    pub fn probes(&self) -> impl Iterator<Item = Tag> {
+        self.tags
+            .iter()
+            .flatten()
+            .copied()
+            .filter(|tag| tag.is_probe())
+    }
+
+    /// The text with each probe asserted, since `refute` hides why the solver found no contradiction.
+    pub fn with_failing_probes(&self) -> String {
+        let line = |(line, tag): (&str, &Option<Tag>)| match tag {
+            Some(tag) if tag.is_probe() => line.replace("refute false", "assert false") + "\n",
+            _ => format!("{line}\n"),
+        };
+        self.text
+            .lines()
+            .zip(self.tags.iter().chain([&None]))
+            .map(line)
+            .collect()
+    }
+
     /// The declarations that it depends on.
     pub fn needs(&self, library: &Library) -> BTreeSet<usize> {
         let sorts: Vec<&str> = self.constants.sorts().map(String::as_str).collect();

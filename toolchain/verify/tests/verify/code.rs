@@ -214,6 +214,10 @@ twins! {
             /@ requires at == @base + 24 ensures heap[@base + 3] == 1 && heap[(at - @base) / [[8 ~ 4]] ] == 1 @/
             st at, 1; return 0;
         }" => "postcondition", "heap[(at - @base) / 4]";
+    a_flag_of_operations_that_share_operands:
+        &format!("fun mix(x, y) {{ /@ requires x % 2 == 1 && y % 2 == 0 ensures retval == [[1 ~ 0]] @/ {} return x & 1; }}",
+            "x = x ^ y; y = y ^ x;".repeat(24))
+        => "postcondition", "retval == 0";
 }
 
 #[test]

@@ -8,8 +8,12 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 const TEXT: &str = "fun main() { return 0; }";
-const PROVED: &str = "echo 'entity_success_message(verifier=silicon, concerning=method function_main() { }, time=1, cached=false)'";
-const FINISHED: &str = "echo 'Silicon finished verification successfully in 1s.'";
+/// In a proof that holds, only the probe for vacuity fails.
+const PROVED: &str = r#"for file; do :; done; line=$(grep -n 'assert false' "$file" | cut -d: -f1)
+    echo 'entity_failure_message(verifier=silicon, concerning=method function_main() { }, time=1, result=Verification failed with 1 errors:'
+    echo "  [assert.failed:assertion.false] Assert might fail. (module.vpr@$line.1), cached=false)""#;
+const FINISHED: &str =
+    r#"echo 'Silicon found 1 error in 1s:'; echo "  [0] Assert might fail. (module.vpr@$line.1)""#;
 
 fn script(folder: &Path, name: &str, body: &str) -> std::path::PathBuf {
     // Written by another process, so that no child of this one holds the file open as it runs.
@@ -75,10 +79,13 @@ fn only_a_report_on_the_function_counts_as_its_proof() {
         ),
         ("kill -9 $$".into(), "without a result"),
         (format!("{PROVED}; kill -9 $$"), "without a result"),
-        (FINISHED.into(), "did not report"),
+        (
+            "echo 'Silicon finished verification successfully in 1s.'".into(),
+            "did not report",
+        ),
         (
             format!("{}; {FINISHED}", PROVED.replace("main", "other")),
-            "did not report",
+            "failed on `main`",
         ),
         (
             format!("{PROVED}; echo 'Silicon found 1 error in 1s:'"),
@@ -212,6 +219,49 @@ fn the_solvers_limit_is_undetermined_and_repeats() {
         limited(10_000).assert_fails(Verdict::Undetermined, "solver-limit", "== 21");
     }
     limited(200_000_000).assert_proved();
+}
+
+#[test]
+fn a_check_for_vacuity_that_reaches_the_limit_is_reported_even_from_the_cache() {
+    // Seven different numbers cannot all be below 6, which takes a search.
+    let names = ["a", "b", "c", "d", "e", "f", "g"];
+    let pairs = names.iter().flat_map(|a| {
+        let later = names.iter().filter(move |b| a < *b);
+        later.map(move |b| format!("{a} != {b} && {a} < LIMIT && {b} < LIMIT"))
+    });
+    let requires = pairs.collect::<Vec<_>>().join(" && ");
+    let folder = tempfile::tempdir().unwrap();
+    let limited = |limit: u64, resource_limit| {
+        let text = format!(
+            "#define LIMIT {limit}\nfun crowd({}) {{ /@ requires {requires} @/ return 0; }}",
+            names.join(", ")
+        );
+        let options = Options {
+            resource_limit,
+            cache_dir: Some(folder.path().into()),
+            ..options()
+        };
+        run_with(&text, &Module::new("test"), options)
+    };
+    let doubts = |outcome: &Outcome| {
+        outcome.assert_proved();
+        let (warnings, listed) = (&outcome.report.diagnostics, &outcome.report.assumptions);
+        (
+            warnings
+                .iter()
+                .filter(|own| own.code == "vacuity-limit")
+                .count(),
+            listed
+                .iter()
+                .filter(|own| own.text.contains("`crowd` is not vacuous"))
+                .count(),
+        )
+    };
+    let (fresh, cached) = (limited(6, 10_000), limited(6, 10_000));
+    assert_eq!(cached.report.statistics.silicon_runs, 0);
+    assert_eq!([doubts(&fresh), doubts(&cached)], [(1, 1); 2]);
+    limited(6, 200_000_000).assert_rejected("vacuous", "contradicts");
+    assert_eq!(doubts(&limited(7, 200_000_000)), (0, 0));
 }
 
 #[test]

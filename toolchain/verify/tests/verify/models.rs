@@ -131,6 +131,18 @@ twins! {
         "/@ shared w u64 own[@base] method store_own(addr: Int, value: Int) ensures heap[0] == value @/
         fun put(v) { /@ ensures [[ ~ old]](heap[0]) == v @/ !stw @base, v; return 0; }"
         => "postcondition", "old(heap[0]) == v";
+    ghost_code_cannot_stand_in_for_a_call_that_the_program_lacks:
+        "/@ shared w u32 bell[68] @/
+        fun main() { [[@barrier_store(0, 0, 0, 0); ~ /@ ghost ffibarrier_store() @/]] !st32 68, 1; return 0; }
+        --- model
+        ghost var pending: Bool := true
+        method ffibarrier_store() { pending := false }
+        method store_bell(addr: Int, value: Int) { assert !pending }" => "ghost", "stands for an event";
+    nor_for_a_region_that_it_lacks:
+        "[[/@ shared w u32 bell[68] @/ ~ ]] fun main() { /@ ensures rung @/ [[!st32 68, 1; ~ /@ ghost store_bell(68, 1) @/]] return 0; }
+        --- model
+        ghost var rung: Bool := false
+        method store_bell(addr: Int, value: Int) { rung := true }" => "ghost", "stands for an event";
 }
 
 #[test]
