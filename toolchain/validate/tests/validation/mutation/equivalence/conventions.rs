@@ -41,7 +41,8 @@ pub enum Fixed {
 #[derive(Default)]
 pub struct Conventions {
     pub flag: u64,
-    pub flag_values: Vec<u64>,
+    /// Fresh, ready and busy.
+    pub flag_values: [u64; 3],
     pub limit: Option<u64>,
     /// The offsets of each global's words.
     pub globals: BTreeMap<u64, Vec<u64>>,
@@ -75,7 +76,8 @@ impl Conventions {
                 ("module", _) => assert_eq!(words[2], "module"),
                 ("flag", _) => {
                     assert_eq!(numbers[1], 8, "the flag is taken to fill its word");
-                    (all.flag, all.flag_values) = (numbers[0], numbers[2..].to_vec());
+                    (all.flag, all.flag_values) =
+                        (numbers[0], [numbers[2], numbers[3], numbers[4]]);
                 }
                 ("limit", _) => all.limit = Some(numbers[0]),
                 ("global", _) => {

@@ -31,7 +31,8 @@ fn state(offsets: impl IntoIterator<Item = u64>) -> impl Iterator<Item = Place> 
 }
 
 impl Walk<'_> {
-    pub fn enter(&mut self) -> Pair {
+    /// The ways in which the routine may start.
+    pub fn enter(&mut self) -> Vec<Pair> {
         let conventions = self.task.conventions;
         [self.data, self.stack] = [(); 2].map(|()| {
             let address = self.formulas.unknown();
@@ -55,22 +56,31 @@ impl Walk<'_> {
             words.chain(area).chain([Place::Register(18), Place::Heap]),
         );
         pair.set_both(SP, self.stack);
+        let (flag, [fresh, ready, busy]) =
+            (Place::State(conventions.flag), conventions.flag_values);
+        if self.task.start == conventions.main {
+            pair.set_both(flag, self.one_of(&[fresh, ready, busy]));
+            return vec![pair];
+        }
+        let mut refused = pair.clone();
+        refused.set_both(flag, self.one_of(&[fresh, busy]));
         pair.set_both(
-            Place::State(conventions.flag),
-            self.one_of(&conventions.flag_values),
+            flag,
+            self.formulas
+                .constant(if self.routine.is_entry { ready } else { busy }),
         );
-        for (&offset, &fixed) in conventions
-            .fixed
-            .iter()
-            .filter(|_| self.task.start != conventions.main)
-        {
-            let value = match fixed {
-                Fixed::Number(number) => self.formulas.constant(number),
-                Fixed::Address(offset) => self.formulas.with(Op::Add, self.data, offset),
+        for &offset in &self.routine.reads {
+            let value = match conventions.fixed.get(&offset) {
+                Some(&Fixed::Number(number)) => self.formulas.constant(number),
+                Some(&Fixed::Address(offset)) => self.formulas.with(Op::Add, self.data, offset),
+                None => continue,
             };
             pair.set_both(Place::State(offset), value);
         }
-        pair
+        [pair]
+            .into_iter()
+            .chain(self.routine.is_entry.then_some(refused))
+            .collect()
     }
 
     fn publish(&mut self, pair: &Pair, offsets: &[u64]) {

@@ -1,7 +1,7 @@
 //! What AArch64's integer instructions compute. Anything else gives `None`.
 
 use super::code::{Instruction, Relocation};
-use super::formula::{FALSE, Formulas, Op, TRUE, Word, low_bits};
+use super::formula::{FALSE, Formulas, Node, Op, TRUE, Word, low_bits};
 use std::collections::BTreeMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -272,13 +272,23 @@ impl<'a> Processor<'a> {
         self.result(value, false)
     }
 
-    /// `low` is the address whose lowest 12 bits a relocation puts in the instruction.
-    fn plus_low_bits(&mut self, low: Word) -> Word {
-        let (base, page) = (self.base(), self.formulas.with(Op::And, low, !0xfff));
-        let offset = self.formulas.with(Op::And, low, 0xfff);
+    /// The base register plus the lowest 12 bits of an address in the data.
+    fn plus_low_bits(&mut self, data: Word, offset: u64) -> Word {
+        let (base, f) = (self.base(), &mut *self.formulas);
+        // Of the addresses that have these bits, take the one that is most likely in the base's page.
+        let near = match f.node(base) {
+            Node::Binary(Op::And, address, _) => f.split(address).1,
+            _ => 0,
+        };
+        let address = f.with(
+            Op::Add,
+            data,
+            near.wrapping_add(offset.wrapping_sub(near) & 0xfff),
+        );
+        let [page, low] = [!0xfff, 0xfff].map(|mask| f.with(Op::And, address, mask));
         match base == page {
-            true => low,
-            false => self.formulas.binary(Op::Add, base, offset),
+            true => address,
+            false => f.binary(Op::Add, base, low),
         }
     }
 
@@ -328,8 +338,7 @@ impl<'a> Processor<'a> {
                 self.result(page, false)
             }
             Relocation::Low(offset) if word & !0x3ff == 0x9100_0000 => {
-                let address = self.formulas.with(Op::Add, data, offset);
-                let sum = self.plus_low_bits(address);
+                let sum = self.plus_low_bits(data, offset);
                 self.result(sum, true)
             }
             Relocation::LowOfAccess(offset, bytes)
@@ -337,8 +346,7 @@ impl<'a> Processor<'a> {
                     && bytes == 1 << (word >> 30)
                     && offset % u64::from(bytes) == 0 =>
             {
-                let address = self.formulas.with(Op::Add, data, offset);
-                let sum = self.plus_low_bits(address);
+                let sum = self.plus_low_bits(data, offset);
                 self.single(sum, 0)
             }
             _ => None,

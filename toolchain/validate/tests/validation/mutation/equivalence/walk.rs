@@ -119,7 +119,10 @@ impl Walk<'_> {
         self.compared.clear();
         self.published.clear();
         self.trace = Trace::default();
-        let first = self.enter();
+        self.enter().into_iter().try_for_each(|it| self.follow(it))
+    }
+
+    fn follow(&mut self, first: Pair) -> Proved {
         self.wait(first);
         for _ in 0..MOST_STEPS {
             let Some((_, mut pair)) = self.waiting.pop_first() else {
