@@ -56,7 +56,7 @@ impl Lowering<'_> {
     }
 
     fn waits(&self, statement: &Stmt) -> bool {
-        match syntax::call_of(statement) {
+        match statement.call() {
             Some(call) => self.plan.calls.effects(call.function).waits,
             None => matches!(statement.kind, StmtKind::Foreign { .. }),
         }
@@ -138,8 +138,7 @@ pub fn follows_counter(condition: &Expr, body: &[Stmt]) -> bool {
     let steps_or_spares = |statement: &&Stmt| {
         let target = syntax::assigned(statement);
         let is_target = |it: &Expr| matches!(it.kind, ExprKind::Var(var) if Some(var) == target);
-        let mut tested = false;
-        syntax::each_part(condition, &mut |part| tested |= is_target(part));
+        let tested = condition.parts().any(is_target);
         match &statement.kind {
             StmtKind::Assign {
                 value:
@@ -167,7 +166,7 @@ fn early_statements(block: &[Stmt]) -> Vec<&Stmt> {
     let mut next = 0;
     while let Some(&statement) = found.get(next) {
         let room = GLANCE - found.len();
-        found.extend(syntax::nested(statement).into_iter().flatten().take(room));
+        found.extend(statement.blocks().into_iter().flatten().take(room));
         next += 1;
     }
     found

@@ -138,9 +138,7 @@ fn find_homes(program: &Program, take: &mut impl FnMut(usize) -> u64) -> Vec<Hom
         .for_each(|global| note_reads(&global.initial));
     for function in &program.functions {
         syntax::each_statement(&function.body, &mut |statement, _| {
-            syntax::expressions(statement)
-                .into_iter()
-                .for_each(&mut note_reads);
+            statement.operands().into_iter().for_each(&mut note_reads);
             if let Some(Var::Global(global)) = syntax::assigned(statement) {
                 assigned[global.0 as usize] = true;
             }

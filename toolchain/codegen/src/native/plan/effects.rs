@@ -220,7 +220,7 @@ fn call_sites(function: &Function) -> Vec<CallSite> {
             StmtKind::Call { handler, .. } => handler.as_ref().map(|it| it.exception),
             _ => None,
         };
-        sites.extend(syntax::call_of(statement).map(|call| CallSite {
+        sites.extend(statement.call().map(|call| CallSite {
             statement: statement.id,
             callee: call.function,
             tail: matches!(statement.kind, StmtKind::TailCall(_)),
@@ -232,16 +232,16 @@ fn call_sites(function: &Function) -> Vec<CallSite> {
 }
 
 pub fn each_global_read(expression: &Expr, mut visit: impl FnMut(GlobalId)) {
-    syntax::each_part(expression, &mut |part| {
+    for part in expression.parts() {
         if let ExprKind::Var(Var::Global(global)) = part.kind {
             visit(global);
         }
-    });
+    }
 }
 
 fn add_own_effects(program: &Program, function: &Function, effects: &mut Effects) {
     syntax::each_statement(&function.body, &mut |statement, _| {
-        for expression in syntax::expressions(statement) {
+        for expression in statement.operands() {
             each_global_read(expression, |global| effects.touches.insert(global));
         }
         if let Some(Var::Global(global)) = syntax::assigned(statement) {
