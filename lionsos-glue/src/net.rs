@@ -8,7 +8,7 @@
 //! Indices and flags are sequentially consistent, since a wake-up is lost if a store to one is
 //! overtaken by the load of the other. On AArch64 that is `stlr` and `ldar`, and no barrier.
 
-use crate::config::{NetConnection, Region, require};
+use crate::config::{DeviceResources, NetConnection, NetDriver, Region, counted, require};
 use crate::{Channel, ConfigError};
 use core::sync::atomic::{
     AtomicU16, AtomicU32,
@@ -299,4 +299,17 @@ impl Receiver {
             self.channel.deferred_notify();
         }
     }
+}
+
+/// Checks that a driver has an interrupt, and may use each channel that its configs name.
+pub fn check_driver_channels(
+    resources: &DeviceResources,
+    net: &NetDriver,
+) -> Result<(), ConfigError> {
+    require(resources.num_irqs >= 1, "it needs an interrupt")?;
+    for &irq in counted(&resources.irqs, resources.num_irqs)? {
+        Channel::irq(irq)?;
+    }
+    Channel::notifier(net.virt_rx.id)?;
+    Channel::notifier(net.virt_tx.id).map(drop)
 }

@@ -32,12 +32,7 @@ impl Enet {
             resources.num_regions >= 3,
             "it needs registers and two rings",
         )?;
-        require(resources.num_irqs >= 1, "it needs an interrupt")?;
-        for &irq in resources.irqs.iter().take(resources.num_irqs.into()) {
-            Channel::irq(irq)?;
-        }
-        Channel::notifier(net.virt_rx.id)?;
-        Channel::notifier(net.virt_tx.id)?;
+        lionsos_glue::net::check_driver_channels(resources, net)?;
 
         BOOT_ARGUMENTS[0].store(ptr::from_ref(resources).expose_provenance() as u64, Relaxed);
         BOOT_ARGUMENTS[1].store(ptr::from_ref(net).expose_provenance() as u64, Relaxed);

@@ -28,12 +28,7 @@ impl VirtioNet {
             resources.num_regions >= 2,
             "it needs registers and a DMA region",
         )?;
-        require(resources.num_irqs >= 1, "it needs an interrupt")?;
-        for &irq in resources.irqs.iter().take(resources.num_irqs.into()) {
-            Channel::irq(irq)?;
-        }
-        Channel::notifier(net.virt_rx.id)?;
-        Channel::notifier(net.virt_tx.id)?;
+        lionsos_glue::net::check_driver_channels(resources, net)?;
 
         BOOT_ARGUMENTS[0].store(ptr::from_ref(resources).expose_provenance() as u64, Relaxed);
         BOOT_ARGUMENTS[1].store(ptr::from_ref(net).expose_provenance() as u64, Relaxed);
