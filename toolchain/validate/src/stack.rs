@@ -159,6 +159,13 @@ pub(crate) fn bound(
                     caller,
                     "the code reports a stack overflow that need not have happened",
                 );
+            } else if record
+                .calls
+                .iter()
+                .any(|it| it.checked_at > Some(record.deepest))
+            {
+                // An address beyond the reported stack may wrap, and would pass every check.
+                return refuse(caller, "the code checks the stack deeper than its frame");
             }
         }
     }

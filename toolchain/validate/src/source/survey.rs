@@ -7,7 +7,9 @@ pub(crate) struct Survey {
     pub constant: Vec<bool>,
     assigned: Vec<bool>,
     callees: Vec<Vec<usize>>,
-    /// For each function, whether it calls itself, directly or not.
+    /// The caller and callee of each call that is no tail call.
+    returning_calls: Vec<(usize, usize)>,
+    /// For each function, whether it can come back to itself through such a call.
     recursive: Vec<bool>,
 }
 
@@ -17,7 +19,8 @@ impl Survey {
             constant: Vec::new(),
             assigned: vec![false; program.globals.len()],
             callees: vec![Vec::new(); program.functions.len()],
-            recursive: vec![false; program.functions.len()],
+            returning_calls: Vec::new(),
+            recursive: Vec::new(),
         };
         for (index, function) in program.functions.iter().enumerate() {
             survey.visit(index, &function.body);
@@ -27,12 +30,17 @@ impl Survey {
             survey.constant.push(constant);
         }
         let all: Vec<usize> = (0..program.functions.len()).collect();
+        let mut leaders = all.clone();
         for component in crate::graph::components(&all, &survey.callees) {
             for &member in &component {
-                survey.recursive[member] =
-                    component.len() > 1 || survey.callees[member].contains(&member);
+                leaders[member] = component[0];
             }
         }
+        let mut grows = vec![false; all.len()];
+        for &(caller, callee) in &survey.returning_calls {
+            grows[leaders[caller]] |= leaders[caller] == leaders[callee];
+        }
+        survey.recursive = leaders.iter().map(|&leader| grows[leader]).collect();
         survey
     }
 
@@ -52,7 +60,9 @@ impl Survey {
                     call,
                     handler,
                 } => {
-                    self.callees[caller].push(call.function.0 as usize);
+                    let callee = call.function.0 as usize;
+                    self.callees[caller].push(callee);
+                    self.returning_calls.push((caller, callee));
                     self.visit(caller, handler.as_ref().map_or(&[], |it| &it.body));
                     *target
                 }

@@ -51,9 +51,13 @@ pub struct Fixture {
 impl Fixture {
     /// The source gets four globals, `g0` to `g3`. The code must be accepted without Z3.
     pub fn new(source: &str, body: &str) -> Self {
-        let fixture = Self::unchecked(source, body);
-        assert_eq!(fixture.accepted().solver_queries, 0);
-        fixture
+        Self::unchecked(source, body).checked()
+    }
+
+    #[track_caller]
+    pub fn checked(self) -> Self {
+        assert_eq!(self.accepted().solver_queries, 0);
+        self
     }
 
     pub fn unchecked(source: &str, body: &str) -> Self {

@@ -79,17 +79,53 @@ fn recursion_is_checked_against_the_limit() {
         .refuses("sp, 4096", "sp, 8192", Stack, "limit of recursion");
 }
 
+/// The other call of `r` lets it report an overflow, so only the tail call's frame is at fault.
 #[test]
 fn a_tail_call_needs_no_stack() {
     let framed = "adrp x1, state + 8; ldr x1, [x1, :lo12:state + 8]; cmp sp, x1; b.lo 2f
                   str x30, [sp, -16]!; bl r; ldr x30, [sp], 16; ret; 2:; fault 2";
     let fixture = Fixture::new(
-        "fun r(n) { if n { return r(n - 1); } return n; } export fun f(n) { return r(n); }",
+        "fun r(n) { if n { return r(n - 1); } if 0 { n = r(n); } return n; }
+         export fun f(n) { return r(n); }",
         "sub x1, sp, 4096; stur x1, [x9, -56]; str x30, [sp, -16]!; bl r; ldr x30, [sp], 16; leave
          r:; function r; hint arguments x0; hint results x0; cbnz x0, 1f; ret; 1:; sub x0, x0, 1; b r",
     );
     assert_eq!(fixture.accepted().entries[1].own.bytes, 16);
     fixture.catches("b r", framed, Stack, "through a tail call");
+}
+
+#[test]
+fn only_recursion_that_is_no_tail_call_may_overflow() {
+    let body =
+        "sub x1, sp, 4096; stur x1, [x9, -56]; str x30, [sp, -16]!; bl r; ldr x30, [sp], 16; leave
+                r:; function r; hint arguments x0; hint results x0; sub sp, sp, 8192; nop
+                add sp, sp, 8192; cbnz x0, 1f; ret; 1:; sub x0, x0, 1; b r; 2:; fault 2";
+    let check = "adrp x1, state + 8; ldr x1, [x1, :lo12:state + 8]; cmp sp, x1; b.lo 2f";
+    let fixture = |call: &str| {
+        let source = "fun r(n) { if n { CALL } return n; } export fun f(n) { return r(n); }";
+        Fixture::new(&source.replace("CALL", call), body)
+    };
+    fixture("n = r(n - 1);").with("nop", check).checked();
+    fixture("return r(n - 1);").catches("nop", check, Stack, "need not have happened");
+}
+
+/// On a stack in the lowest 4 MiB, `sp - 0x3ff000` wraps and is never below the limit.
+#[test]
+fn a_check_looks_no_deeper_than_the_frame() {
+    Fixture::new(
+        "fun r(n) { if n { n = r(n - 1); } return n; } export fun f(n) { return r(n); }",
+        "sub x1, sp, 4096; stur x1, [x9, -56]; str x30, [sp, -16]!; bl r; ldr x30, [sp], 16; leave
+         r:; function r; hint arguments x0; hint results x0
+         cbz x0, 1f; adrp x1, state + 8; ldr x1, [x1, :lo12:state + 8]
+         cmp sp, x1; b.hs 2f; sub x2, sp, 48; cmp x2, x1; b.lo 3f
+         2:; str x30, [sp, -48]!; sub x0, x0, 1; bl r ; ldr x30, [sp], 48; 1:; ret; 3:; fault 2",
+    )
+    .catches(
+        "x2, sp, 48",
+        "x2, sp, 0x3ff000",
+        Stack,
+        "deeper than its frame",
+    );
 }
 
 /// Runs entry points on a stack of known bytes, and prints how far down each changed it.
