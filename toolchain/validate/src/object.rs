@@ -84,15 +84,18 @@ fn role(name: &str, header: &SectionHeader, data_sections: usize) -> Option<Role
     };
     let remark = [hints::SECTION, ".note.GNU-stack", ".comment"].contains(&name);
     let remark = remark || name.starts_with(".debug_");
+    let table = ["", ".symtab", ".strtab", ".shstrtab"].contains(&name);
     Some(
         match (header.sh_type, u32::try_from(header.sh_flags).ok()?) {
             (abi::SHT_PROGBITS, CODE) if family(".text") && header.sh_addralign >= 4 => Role::Code,
             (abi::SHT_PROGBITS, DATA) if family(".data") => Role::Data(data_sections),
             (abi::SHT_NOBITS, DATA) if family(".bss") => Role::Data(data_sections),
             (_, flags) if flags & !UNLOADED != 0 => return None,
-            (abi::SHT_RELA, flags) if flags & SHF_EXCLUDE == 0 => Role::Relocations,
+            (abi::SHT_RELA, flags) if flags & SHF_EXCLUDE == 0 && name.starts_with(".rela.") => {
+                Role::Relocations
+            }
             (abi::SHT_PROGBITS, _) if remark => Role::Unloaded,
-            (abi::SHT_NULL | abi::SHT_SYMTAB | abi::SHT_STRTAB, _) => Role::Unloaded,
+            (abi::SHT_NULL | abi::SHT_SYMTAB | abi::SHT_STRTAB, _) if table => Role::Unloaded,
             _ => return None,
         },
     )

@@ -146,6 +146,8 @@ impl Proof<'_> {
     }
 
     /// The cell is taken to be in local memory, which must be proved before the next event or cut.
+    /// The delay is sound: a run in which no such access touches the stack or the state follows one
+    /// of the paths to its end, where all are shown to be in local memory. So it is the real run.
     fn local(&mut self, path: &mut Path, cell: Cell, stored: Option<Term>) -> Term {
         let memory = self.memories(path)[MACHINE];
         let terms = &mut self.prover.terms;

@@ -102,7 +102,10 @@ impl Proof<'_> {
             .map(|id| vec![Some(id)])
             .chain([staying])
         {
-            let mut outcome = path.clone();
+            if self.prover.terms.exhausted() {
+                return refuse(Cause::Limit, "the work limit was reached");
+            }
+            let mut outcome = path.fork(&mut self.prover.terms);
             self.resume(&mut outcome, callee, &group, (returns, handlers))?;
             outcome.within_event = false;
             match &mut waiting {

@@ -123,7 +123,8 @@ impl<'a> Proof<'a> {
                 &words,
             )?;
         }
-        if !proof.is_main() {
+        // Only a module that is ready, or the caller of a function, has put the globals in the state.
+        if !proof.is_main() && !start.is_refusal() {
             path.state.variables.globals.clone_from(&proof.constants);
             proof.renew_globals(&mut path.state, &proof.effects.uses);
         }

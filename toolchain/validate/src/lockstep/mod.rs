@@ -20,7 +20,7 @@ use crate::outcome::{Cause, Rejection};
 use crate::prove::Prover;
 use crate::source::Listing;
 use crate::stack::StackRecord;
-use crate::term::{ONE, Term, ZERO};
+use crate::term::{ONE, Term, Terms, ZERO};
 use follow::Goal;
 use std::rc::Rc;
 
@@ -91,6 +91,12 @@ impl Path {
             source_moved: false,
         }
     }
+
+    /// A copy that is paid for at once, so that the work limit also bounds the paths that wait.
+    fn fork(&self, terms: &mut Terms) -> Self {
+        terms.spend(self.state.weight());
+        self.clone()
+    }
 }
 
 /// An arrival at a cut.
@@ -103,7 +109,6 @@ pub(crate) struct Edge {
 }
 
 /// Every way on from the routine's start, or from a cut's invariant. Only this module makes one.
-#[derive(Default)]
 pub(crate) struct Segment {
     from: Option<(u64, Invariant)>,
     edges: Vec<Edge>,
@@ -179,15 +184,17 @@ impl Proof<'_> {
         };
         let mut segment = Segment {
             from,
-            ..Segment::default()
+            edges: Vec::new(),
+            failure: None,
+            stack: StackRecord::default(),
         };
+        self.prover.terms.spend(state.weight());
         let mut waiting = Vec::new();
         match goal {
             Ok(goal) => waiting.push(Path::new(state, offset, goal)),
             Err(failure) => segment.failure = Some(failure.at(offset)),
         }
         while let Some(mut path) = waiting.pop() {
-            self.prover.terms.spend(path.state.weight());
             let Err(mut failure) = self.follow_machine(&mut path, &mut waiting, &mut segment)
             else {
                 continue;
@@ -206,7 +213,8 @@ impl Proof<'_> {
         segment
     }
 
-    /// Whether no run that is free of semantic Errors takes the path.
+    /// Whether no run that is free of semantic Errors takes the path. That excuses any failure on
+    /// it, so a step that fails must leave the facts true and the source where it is sure to come.
     fn is_impossible(&mut self, path: &mut Path) -> bool {
         self.look_ahead(path);
         self.prover.proves(&path.state.facts, ZERO)
@@ -326,7 +334,7 @@ impl Proof<'_> {
             _ => {}
         }
         let terms = &mut self.prover.terms;
-        let mut other = path.clone();
+        let mut other = path.fork(terms);
         other.state.facts.assume(terms, taken);
         other.offset = target;
         waiting.push(other);

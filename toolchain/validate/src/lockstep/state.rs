@@ -80,7 +80,8 @@ impl Invariant {
             Node::Memory(_) => terms.is_memory(value),
             _ => false,
         };
-        // Any choice of values for the bound symbols is sound.
+        // Any choice of values for the bound symbols is sound: they are replaced all at once, and
+        // one with known bits, on which normal forms may rest, is never replaced.
         let mut values = FxHashMap::default();
         if let Some(count) = self.count.filter(|&it| is_free(&prover.terms, it, ZERO)) {
             let is_back_edge = edge.made_at > count;

@@ -3,7 +3,7 @@
 use crate::elf_edit;
 use crate::fixture::Fixture;
 use pancake_validate::Cause::{
-    Control, Convention, Event, Hints, Instruction, Memory, Object, Value,
+    Control, Convention, Event, Hints, Instruction, Limit, Memory, Object, Value,
 };
 use pancake_validate::validate;
 
@@ -95,6 +95,24 @@ fn entry_points_guard_and_keep_the_flag() {
     .catches("mov x17, 1; stur x17, [x9, -64]", "", Convention, "flag");
 }
 
+/// The state of a fresh module holds zeros, so this loads from address 0 when it should refuse.
+#[test]
+fn a_constant_global_is_in_the_state_only_once_the_module_is_ready() {
+    let (guard, load) = ("tbz x17, 1, refused", "ldur x1, [x9, -16]; ldr x0, [x1]");
+    Fixture::unchecked(
+        "var p = @base; export fun f(a) { return lds 1 p; }",
+        &format!("{load}; leave; hint global 4 48"),
+    )
+    .with("mov x7, 2", "add x7, x8, 64; str x7, [x8, 48]; mov x7, 2")
+    .checked()
+    .catches(
+        guard,
+        &format!("{load}; {guard}"),
+        Memory,
+        "may lie outside",
+    );
+}
+
 #[test]
 fn the_object_holds_nothing_else() {
     let section = |lines: &str| format!("{lines}; .bss;");
@@ -122,6 +140,12 @@ fn the_object_holds_nothing_else() {
             &(section(".data; .quad m_main") + ".balign"),
             Object,
             "only code",
+        )
+        .refuses(
+            ".bss; .balign",
+            &(section(".section .ctors, \"\", %3; .quad 0") + ".balign"),
+            Object,
+            ".ctors",
         )
         .refuses("m_f:;", "m_f:; .globl memcpy; memcpy:;", Object, "memcpy")
         .refuses(
@@ -177,6 +201,21 @@ fn hints_of_another_version_are_refused() {
     fixture
         .refuses("hint limit 8", "hint limit eight", Hints, "line 5")
         .refuses("nop", "cut 1 body 0", Hints, "no point");
+}
+
+/// Each branch copies a frame of 4 MiB, which for all of them would be 16 GiB.
+#[test]
+fn the_work_limit_bounds_the_paths_that_wait() {
+    let with_branches = |count: u32| {
+        let branches: String = (0..count)
+            .map(|value| format!("cmp x0, {value}; b.eq 1f;"))
+            .collect();
+        let frame = "sub sp, sp, 0x3ff000; str x0, [sp]";
+        let body = format!("{frame}; {branches} 1:; add sp, sp, 0x3ff000; leave");
+        Fixture::unchecked("export fun f(a) { return a; }", &body)
+    };
+    with_branches(2).checked();
+    assert_eq!(with_branches(4096).validate().unwrap_err().cause, Limit);
 }
 
 #[test]
