@@ -33,7 +33,7 @@ pub(crate) enum Effort {
     Careful,
     /// Z3 gets the obligations that are left.
     Solver,
-    /// It also gets guesses, most of which are wrong and may use up its patience.
+    /// It also gets guesses, which is slow.
     Thorough,
 }
 
@@ -190,8 +190,9 @@ impl<'a> Prover<'a> {
         if effort == Effort::Solver {
             self.effort = Effort::Careful;
         }
+        self.solver.is_guessing = true;
         let is_equal = self.proves_equal(facts, a, b);
-        self.effort = effort;
+        (self.effort, self.solver.is_guessing) = (effort, false);
         is_equal
     }
 

@@ -6,12 +6,13 @@ use rustc_hash::FxHashMap;
 use std::process::Command;
 use std::time::Duration;
 
-/// Z3's own measure of work, which does not depend on the host.
-const RESOURCE_LIMIT: u64 = 3_000_000;
+/// What one question may cost in Z3's own measure of work, which does not depend on the host, and
+/// how many in one attempt at a routine may reach that before Z3 is asked no more.
+const FOR_OBLIGATIONS: (u64, u64) = (3_000_000, 4);
+/// Most guesses are wrong, and Z3 is slow to show that. The right ones are mostly easy.
+const FOR_GUESSES: (u64, u64) = (500_000, 24);
 /// Only a Z3 that ignores the resource limit gets this far.
 const DEADLINE: Duration = Duration::from_secs(600);
-/// After so many in one attempt at a routine, Z3 is asked no more.
-const MAX_UNKNOWNS: u64 = 4;
 
 #[derive(Debug, Default)]
 pub(crate) struct Solver {
@@ -20,25 +21,29 @@ pub(crate) struct Solver {
     pub unknowns: u64,
     /// Why Z3 gave no answer at all.
     pub failure: Option<String>,
-    /// Those of the current attempt.
-    recent_unknowns: u64,
+    /// Whether the proof could do without what is being asked.
+    pub is_guessing: bool,
+    /// The unknowns of the current attempt: obligations, then guesses.
+    recent_unknowns: [u64; 2],
     /// Whether each script was refuted. A loop is run several times, and asks the same again.
     answers: FxHashMap<String, bool>,
 }
 
 impl Solver {
     pub fn renew_patience(&mut self) {
-        self.recent_unknowns = 0;
+        self.recent_unknowns = [0; 2];
         self.answers.clear();
     }
 
     /// Whether Z3 proved that the claims cannot all hold. Of the sorted `opaque` terms it is
     /// told only the known bits.
     pub fn refutes(&mut self, terms: &mut Terms, claims: &[Term], opaque: &[Term]) -> bool {
-        if self.failure.is_some() || self.recent_unknowns == MAX_UNKNOWNS {
+        let kind = usize::from(self.is_guessing);
+        let (limit, patience) = [FOR_OBLIGATIONS, FOR_GUESSES][kind];
+        if self.failure.is_some() || self.recent_unknowns[kind] == patience {
             return false;
         }
-        let script = script(terms, claims, opaque);
+        let script = script(terms, claims, opaque, limit);
         if let Some(&is_refuted) = self.answers.get(&script) {
             return is_refuted;
         }
@@ -48,7 +53,7 @@ impl Solver {
             Ok("unsat" | "sat") => {}
             Ok("unknown") => {
                 self.unknowns += 1;
-                self.recent_unknowns += 1;
+                self.recent_unknowns[kind] += 1;
             }
             Ok(other) => self.failure = Some(format!("Z3 answered {other:.200?}")),
             Err(error) => self.failure = Some(error.clone()),
@@ -66,9 +71,9 @@ fn run(script: &str) -> Result<String, String> {
     Ok(String::from_utf8_lossy(&output.stdout).trim().to_owned())
 }
 
-fn script(terms: &mut Terms, claims: &[Term], opaque: &[Term]) -> String {
+fn script(terms: &mut Terms, claims: &[Term], opaque: &[Term], limit: u64) -> String {
     let mut script = format!(
-        "(set-option :rlimit {RESOURCE_LIMIT})\n\
+        "(set-option :rlimit {limit})\n\
          (define-sort W () (_ BitVec 64))\n\
          (define-sort M () (Array W (_ BitVec 8)))\n\
          (declare-fun accessible (W W) Bool)\n"
