@@ -2,6 +2,7 @@
 
 use super::record::ModuleRecord;
 use pancake_build::assurance::{Assurance, Verification};
+use pancake_lang::abi::Module;
 use pancake_lang::diagnostic::Diagnostic;
 use pancake_support::files;
 use pancake_system::elf::Elf;
@@ -120,7 +121,10 @@ fn shortfall(domain: &Domain, guarantee: Guarantee, modules: &[ModuleRecord]) ->
 }
 
 fn bounds(assurance: &Assurance) -> impl Iterator<Item = Bound> {
-    assurance.entry_points.iter().filter_map(|entry| {
+    // The fault handler runs on top of the module's frames, as foreign functions do.
+    let mut callees = assurance.foreign_symbols.clone();
+    callees.push(Module::new(&assurance.module).fault_symbol());
+    assurance.entry_points.iter().filter_map(move |entry| {
         let stack = entry.stack.as_ref()?;
         let frames = stack.deepest_chain.iter();
         Some(Bound {
@@ -132,7 +136,7 @@ fn bounds(assurance: &Assurance) -> impl Iterator<Item = Bound> {
                 })
                 .collect(),
             at_foreign_call: stack.at_foreign_call,
-            foreign_symbols: assurance.foreign_symbols.clone(),
+            foreign_symbols: callees.clone(),
         })
     })
 }

@@ -41,6 +41,26 @@ fn a_stack_too_small_is_refused_with_the_deepest_chain() {
 }
 
 #[test]
+fn the_stack_must_hold_the_fault_handler() {
+    let project = Project::new();
+    project.edit(
+        "server.c",
+        "void init",
+        "void pancake_scale_fault(uint64_t code)
+        { volatile char bytes[9000]; for (;;) { bytes[code] = 0; (void)bytes; } }
+        void init",
+    );
+    project.assert_refused(&["stack-too-small", "pancake_scale_fault\n"]);
+    project
+        .edit(
+            "system.toml",
+            "priority = 120",
+            "priority = 120\nstack_size = 0x3000",
+        )
+        .build("bare");
+}
+
+#[test]
 fn the_stack_must_hold_a_recursion_s_allowance() {
     let project = Project::new();
     let recursive = "if factor == 0 { return 0; }\nvar 1 rest = times_by(value, factor - 1);\nreturn rest + value;";
