@@ -4,6 +4,7 @@ use crate::check::checked;
 use crate::inputs::ProgramArgs;
 use crate::ui::Ui;
 use pancake_build::{Error, ErrorKind};
+use pancake_lang::abi::Abi;
 use pancake_validate::Rejection;
 use std::path::{Path, PathBuf};
 
@@ -48,13 +49,15 @@ pub fn run(args: Args, ui: &Ui) -> Result<(), Error> {
     }
     // The object chose these, and a proof of the source holds only for the size that it was given.
     let module = &validated.module;
-    ui.status(
-        "Validated",
-        format_args!(
+    let what = match module.abi {
+        Abi::Module => format!(
             "module `{}` with {} bytes of local memory",
             module.name, module.heap_bytes
         ),
-    );
+        Abi::Cake { main_return: true } => "a module with `cake`'s ABI".into(),
+        Abi::Cake { main_return: false } => "a module with `cake`'s ABI and no exports".into(),
+    };
+    ui.status("Validated", format_args!("{what}"));
     for entry in &validated.entries {
         let enforced = if entry.recursive {
             ", enforced at run time"

@@ -1,4 +1,5 @@
 use crate::support::{CLI, Project, Ran, run};
+use pancake_support::tools;
 
 const ARM: &str = "as-cake --pancake --target=arm8";
 const PROGRAM: &str = "\
@@ -54,6 +55,22 @@ fn a_host_written_for_cake_runs_its_output() {
 
     project.write("out.S", as_cake(&project, ARM, PROGRAM).succeeds().stdout);
     assert_eq!(project.link_and_run("host.c out.S").stdout, "hi\nexit 0\n");
+}
+
+#[test]
+fn validate_says_when_an_object_has_cakes_abi_and_so_may_lack_the_exports() {
+    let project = Project::new(&[("m.pnk", PROGRAM)]);
+    for (main_return, said) in [
+        (true, "a module with `cake`'s ABI\n"),
+        (false, "a module with `cake`'s ABI and no exports\n"),
+    ] {
+        let flags = format!("{ARM} --main_return={main_return}");
+        project.write("m.S", as_cake(&project, &flags, PROGRAM).succeeds().stdout);
+        project.run(tools::cross_cc().unwrap(), "-c m.S").succeeds();
+        project
+            .pancake("validate m.pnk --object m.o")
+            .exits(0, said);
+    }
 }
 
 #[test]
