@@ -17,7 +17,7 @@ const DEADLINE: Duration = Duration::from_secs(600);
 #[derive(Debug, Default)]
 pub(crate) struct Solver {
     pub queries: u64,
-    /// The questions that ran into the resource limit.
+    /// The obligations that ran into the resource limit. A guess that does is only a failed guess.
     pub unknowns: u64,
     /// Why Z3 gave no answer at all.
     pub failure: Option<String>,
@@ -52,7 +52,7 @@ impl Solver {
         match answer.as_deref() {
             Ok("unsat" | "sat") => {}
             Ok("unknown") => {
-                self.unknowns += 1;
+                self.unknowns += u64::from(!self.is_guessing);
                 self.recent_unknowns[kind] += 1;
             }
             Ok(other) => self.failure = Some(format!("Z3 answered {other:.200?}")),
