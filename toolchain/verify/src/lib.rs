@@ -175,7 +175,12 @@ fn verify_against(
         {
             report.verdict = Verdict::Proved;
         }
+        // Any proof may rest on a lemma, and lemmas have no status of their own.
+        let lemmas_hold = units.iter().zip(&verdicts).all(|(unit, verdict)| {
+            unit.subject != Subject::Specification || *verdict == Some(Verdict::Proved)
+        });
         for (unit, verdict) in units.iter().zip(verdicts) {
+            let verdict = verdict.filter(|&own| lemmas_hold || own != Verdict::Proved);
             if let Subject::Function(id) = unit.subject {
                 statuses.push((id, verdict.map_or(Status::Unverified, Status::from)));
             }

@@ -66,7 +66,8 @@ pub struct FunctionReport {
 pub enum AssumptionKind {
     /// A function marked `trusted`.
     Trusted,
-    /// An `assume` or `inhale` in the program, or a check for vacuity that the solver did not finish.
+    /// An `assume` or `inhale` in the program, what the program does to a model outside its events,
+    /// or a check for vacuity that the solver did not finish.
     Assume,
     /// A method that stands for an event or has no body, or an `assume` in a model.
     Model,

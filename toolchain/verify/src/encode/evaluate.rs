@@ -317,6 +317,15 @@ impl<'a> Encoder<'a, '_> {
             return Ok(value);
         }
         if let Some(variable) = self.spec.variable(name) {
+            if &**name == "heap" && self.spec.is_in_model(span) {
+                let help = "rename the global, or write `gv.heap` for it";
+                return fail_with_help(
+                    "duplicate",
+                    span,
+                    "a global hides local memory from this model",
+                    help,
+                );
+            }
             return self.state_variable(variable, scope, span);
         }
         if let Some(constant) = self.spec.ghost_constants.get(name) {

@@ -32,6 +32,7 @@ impl Encoder<'_, '_> {
                     self.record(Item::Variable(area.variable), None, span);
                 }
             }
+            self.check_buffer_fits(arguments[2], arguments[3], span);
             written = self.buffer(arguments[2], arguments[3]);
         }
         let name = self.spec.foreign_method_name(&foreign.name);
@@ -97,9 +98,24 @@ impl Encoder<'_, '_> {
         }
     }
 
+    /// A pointer computed from `@base` is no mere number, and the callee may write all that follows.
+    fn check_buffer_fits(&mut self, pointer: Term, length: Term, span: Span) {
+        if self.is_based(pointer) {
+            let offset = self.offset_of(pointer);
+            let (fits, is_filled) = (self.fits(offset, length), self.logic.is_nonzero(length));
+            let (is_safe, size) = (
+                self.logic.implies(is_filled, fits),
+                self.layout.words.low * 8,
+            );
+            self.check(is_safe, "out-of-bounds", span, || {
+                format!("the second buffer might not lie within the {size} bytes of local memory")
+            });
+        }
+    }
+
     fn buffer(&mut self, pointer: Term, length: Term) -> Option<Buffer> {
-        let offset = self.offset_of(pointer);
-        let (fits, is_filled) = (self.fits(offset, length), self.logic.is_nonzero(length));
+        let (offset, one) = (self.offset_of(pointer), self.logic.int(1));
+        let (starts_inside, is_filled) = (self.fits(offset, one), self.logic.is_nonzero(length));
         let end = self.logic.add(offset, length);
         let last_byte = self.logic.offset(end, -1);
         let (first, last) = (
@@ -107,7 +123,7 @@ impl Encoder<'_, '_> {
             self.logic.divide_by(last_byte, 8),
         );
         Some(Buffer {
-            is_buffer: self.logic.and(fits, is_filled),
+            is_buffer: self.logic.and(starts_inside, is_filled),
             first,
             last,
         })

@@ -39,6 +39,7 @@ impl<'a> Encoder<'a, '_> {
         let words: Vec<Term> = (0..ty.words())
             .map(|_| self.logic.unknown(name, ty.word_sort(), Range::ALL))
             .collect();
+        self.left_open.extend(&words);
         Value::new(ty, &words)
     }
 

@@ -100,6 +100,7 @@ impl<'a> Encoder<'a, '_> {
         }
         event(self);
         scope.old = Some(before);
+        let known_terms = self.logic.term_count();
         self.declare_results(method, &mut scope)?;
         self.calls.push(CallSite {
             callee: name.clone(),
@@ -110,6 +111,13 @@ impl<'a> Encoder<'a, '_> {
             self.ghost_block(body, &scope)?;
         } else {
             self.apply_footprint(&self.assigned_by(method, span)?, span);
+            // What a lemma yields, its body has computed.
+            for &term in self.values.iter().filter(|own| own.index() >= known_terms) {
+                match method.body {
+                    Some(_) => self.left_open.remove(&term),
+                    None => self.left_open.insert(term),
+                };
+            }
             self.suppose_all(&within(&method.contract.ensures, &scope), Action::Believe)?;
         }
         self.calls.pop();
@@ -180,6 +188,8 @@ impl<'a> Encoder<'a, '_> {
                 .map(drop);
         };
         scope.old = Some(self.snapshot(span));
+        let loads = self.loads_of(method, &arguments)?;
+        let (result, known_terms) = (self.values.len(), self.logic.term_count());
         self.stand_for_foreign_call(method, &arguments);
         self.declare_results(method, &mut scope)?;
         self.ghost_block(body, &scope)?;
@@ -187,7 +197,19 @@ impl<'a> Encoder<'a, '_> {
             "postcondition",
             format!("the postcondition of `{name}` might not hold"),
         );
-        self.prove_all(&within(&method.contract.ensures, &scope), &duty)
+        self.prove_all(&within(&method.contract.ensures, &scope), &duty)?;
+        let is_integer = |&term: &Term| *self.logic.sort(term) == Sort::Int;
+        let Some(loaded) = self.values.get(result).copied().filter(is_integer) else {
+            return Ok(());
+        };
+        loads.into_iter().try_for_each(|(width, inside)| {
+            self.branch(inside, span, |encoder, inside| {
+                if inside {
+                    encoder.fit_result(method, loaded, width, known_terms, span);
+                }
+                Ok(())
+            })
+        })
     }
 
     pub(super) fn unknown_arguments(&mut self, parameters: &[Binder]) -> Result<Vec<Value>> {

@@ -12,12 +12,14 @@ mod exports;
 mod footprint;
 mod foreign;
 mod ghost;
+mod loaded;
 mod loops;
 mod members;
 mod memory;
 mod methods;
 mod obligations;
 mod operators;
+mod overlaps;
 mod permissions;
 mod quantifiers;
 mod scope;
@@ -28,6 +30,7 @@ mod statements;
 mod units;
 
 pub use memory::Layout;
+pub use overlaps::OVERLAP;
 pub use units::encode;
 
 use crate::error::Result;
@@ -40,6 +43,7 @@ use memory::Area;
 use pancake_lang::program::{FunctionId, Program};
 use pancake_lang::source::Span;
 use state::Escape;
+use std::collections::{HashMap, HashSet};
 
 /// What is the same for every proof of a module.
 #[derive(Clone, Copy)]
@@ -79,6 +83,12 @@ struct Encoder<'a, 'f> {
     accesses: Vec<Access>,
     /// A loop or call that is not known to end.
     may_diverge: Option<Span>,
+
+    /// The unknowns that ghost code chooses freely, unlike those that stand for what it computes.
+    left_open: HashSet<Term>,
+    /// The two bases that each belief against an overlap is about.
+    bases_apart: HashMap<Term, [Term; 2]>,
+    axioms: Vec<Term>,
 
     /// The function that is being proved.
     function: Option<FunctionId>,
@@ -126,6 +136,9 @@ impl<'a, 'f> Encoder<'a, 'f> {
             calls: Vec::new(),
             accesses: Vec::new(),
             may_diverge: None,
+            left_open: HashSet::new(),
+            bases_apart: HashMap::new(),
+            axioms: Vec::new(),
             function: None,
             descent: None,
             trusting: false,

@@ -4,17 +4,17 @@ use super::Encoder;
 use super::footprint::Item;
 use super::scope::Scope;
 use crate::error::{Result, fail};
-use crate::logic::{Node, Op, Range, Sort, Term};
-use crate::spec::Method;
+use crate::logic::{Range, Sort, Term};
 use crate::syntax::ast::{Name, Region};
 use crate::viper::{Action, Origin};
 use pancake_lang::program::Width;
 use pancake_lang::source::Span;
-use std::collections::BTreeSet;
 
 /// A declaration, set against one address.
+#[derive(Clone, Copy)]
 struct Candidate<'a> {
     region: &'a Region,
+    low: Term,
     /// The address is one of the region's.
     inside: Term,
     /// The address is computed from the region's base, which is not a constant.
@@ -77,11 +77,16 @@ impl<'a> Encoder<'a, '_> {
             .all(|(part, _)| remaining.iter().all(|(other, _)| other != part));
         Ok(Candidate {
             region,
+            low,
             inside: logic.all(conditions),
             shares_base: cancels && !base.is_empty(),
             is_constant: base.is_empty(),
             is_local,
         })
+    }
+
+    pub(super) fn lies_in_region(&mut self, region: &'a Region, address: Term) -> Result<Term> {
+        Ok(self.candidate(region, address)?.inside)
     }
 
     /// A load if there is no `value`. Returns what was loaded or stored.
@@ -105,6 +110,7 @@ impl<'a> Encoder<'a, '_> {
                 candidates.push(self.candidate(region, address)?);
             }
         }
+        let allowing = candidates.clone();
         let is_sure =
             |candidate: &Candidate| candidate.is_constant && candidate.inside == Term::TRUE;
         // Regions on different bases are assumed to be disjoint. Those on one base are not.
@@ -127,6 +133,15 @@ impl<'a> Encoder<'a, '_> {
         self.prove_unambiguous(&candidates, on_one_base, span);
         let is_local =
             self.is_based(address) || candidates.iter().any(|candidate| candidate.is_local);
+        self.believe_in_no_other(&candidates, &allowing, span);
+        if !is_local {
+            let (offset, bytes) = (
+                self.offset_of(address),
+                self.logic.int(width.bytes().into()),
+            );
+            let (overlap, base) = (self.fits(offset, bytes), self.base());
+            self.believe_apart(overlap, [address, base], span, || "local memory".into());
+        }
 
         let mut regions: Vec<(&'a Name, Term)> = Vec::new();
         for Candidate { region, inside, .. } in candidates {
@@ -217,6 +232,21 @@ impl<'a> Encoder<'a, '_> {
         }
     }
 
+    /// Were the address also in a region on another base, that one's method would be skipped.
+    fn believe_in_no_other(&mut self, chosen: &[Candidate], allowing: &[Candidate], span: Span) {
+        for a in chosen {
+            for b in allowing {
+                let (first, second) = (&a.region.name.name, &b.region.name.name);
+                if first != second && self.logic.summands(a.low).1 != self.logic.summands(b.low).1 {
+                    let both = self.logic.and(a.inside, b.inside);
+                    self.believe_apart(both, [a.low, b.low], span, || {
+                        format!("both `{first}` and `{second}`")
+                    });
+                }
+            }
+        }
+    }
+
     fn share_a_base(&mut self, a: &'a Region, b: &'a Region) -> bool {
         let [a, b] = [a, b].map(|region| {
             self.extent(region)
@@ -276,51 +306,6 @@ impl<'a> Encoder<'a, '_> {
             encoder.values[slot] = encoder.call_load(method, address, width, span)?;
             Ok(())
         })
-    }
-
-    /// What a method leaves open is taken to fit the access. What it computes must be shown to.
-    fn call_load(
-        &mut self,
-        method: &'a Method,
-        address: Term,
-        width: Width,
-        span: Span,
-    ) -> Result<Term> {
-        let (limit, known_terms) = (i128::from(width.mask()) + 1, self.logic.term_count());
-        let loaded = self.call_event(method, &[address], 1, span, &mut |_| ())?[0];
-        let message = format!(
-            "the result of `{}` might not fit {} bits",
-            method.name.name,
-            8 * width.bytes()
-        );
-        let origin = Origin {
-            labels: vec![(method.name.span, "its result must fit the access")],
-            values: vec![("value".into(), loaded)],
-            ..self.origin("postcondition", span, message)
-        };
-        let (mut pending, mut visited) = (vec![loaded], BTreeSet::new());
-        while let Some(term) = pending.pop() {
-            let is_open =
-                matches!(self.logic.node(term), Node::Unknown(..)) && term.index() >= known_terms;
-            if is_open || !self.spec.runs_in_place(method) {
-                let (is_result, fits) = (
-                    self.logic.equal(term, loaded),
-                    self.logic.below(term, limit),
-                );
-                let fits = self.logic.implies(is_result, fits);
-                self.emit(Action::Believe(fits), origin.clone());
-            } else if let Some([_, then, otherwise]) = self.logic.operands_of(Op::IfThenElse, term)
-            {
-                pending.extend(
-                    [then, otherwise]
-                        .into_iter()
-                        .filter(|&arm| visited.insert(arm)),
-                );
-            }
-        }
-        let fits = self.logic.below(loaded, limit);
-        self.emit(Action::Assert(fits), origin);
-        Ok(loaded)
     }
 
     /// A region that moves with a global is assumed to stay clear of local memory.

@@ -264,6 +264,7 @@ impl<'a> Encoder<'a, '_> {
         for axiom in &self.spec.axioms {
             for conjunct in self.conjuncts(axiom, &Scope::stateless("an axiom"))? {
                 self.logic.learn(conjunct.whole);
+                self.axioms.push(conjunct.whole);
             }
         }
         self.landmark(self.origin("axioms", span, String::new()));
@@ -279,7 +280,8 @@ impl<'a> Encoder<'a, '_> {
         });
     }
 
-    fn finish(self, prefix: &str, name: &Ident, subject: Subject) -> Unit<'a> {
+    fn finish(mut self, prefix: &str, name: &Ident, subject: Subject) -> Unit<'a> {
+        self.drop_unrelated_overlaps();
         let viper_name = names::prefixed(prefix, &name.name);
         Unit {
             viper_name,
@@ -459,6 +461,15 @@ impl<'a> Encoder<'a, '_> {
             {
                 footprint.add(&[Access {
                     item,
+                    written: Some(Range::ALL),
+                    span,
+                }]);
+            }
+        }
+        for name in self.spec.regions.iter().map(|region| &region.name.name) {
+            if patterns().any(|pattern| covers(&pattern.name, name)) {
+                footprint.add(&[Access {
+                    item: Item::Region(name.clone()),
                     written: Some(Range::ALL),
                     span,
                 }]);

@@ -189,7 +189,7 @@ pub fn contradiction(step: &Step, spec: &Spec) -> Diagnostic {
         );
         return error.at(axioms.next().unwrap_or(origin.span));
     }
-    if step.is_landmark() {
+    if step.is_landmark() || origin.code == crate::encode::OVERLAP {
         return located("vacuous", origin.message.clone(), origin, spec);
     }
     let message = with_clause(

@@ -50,13 +50,19 @@ impl Spec {
         }
         for (name, method) in &self.methods {
             let ensures = &method.contract.ensures;
-            let text = match method.body {
+            let mut text = match method.body {
                 None if !ensures.is_empty() => format!("`{name}` ensures {}", joined(ensures)),
                 None => format!("`{name}` changes only what its contract allows"),
                 Some(_) if self.is_event(name, program) => format!("`{name}` describes its event"),
                 Some(_) => continue,
             };
+            if name.starts_with("load_") && self.is_event(name, program) {
+                text += ", and a result that it leaves open fits the access";
+            }
             add(Kind::Model, Some(method.name.span), text);
+        }
+        for (span, text) in self.interference() {
+            add(Kind::Assume, Some(span), text);
         }
         for foreign in program
             .foreign
@@ -64,7 +70,7 @@ impl Spec {
             .filter(|foreign| foreign.intrinsic.is_none())
         {
             let text = format!(
-                "`@{}` returns, and writes nothing of the module's but its second buffer",
+                "`@{}` returns, and writes nothing of the module's but the local memory under a second buffer that starts there",
                 foreign.name
             );
             add(Kind::Memory, Some(foreign.span), text);
@@ -76,6 +82,12 @@ impl Spec {
             .chain(&self.axioms)
         {
             add(Kind::Axiom, Some(axiom.span), format!("`{axiom}`"));
+        }
+        for domain in &self.domains {
+            if let Some(sort) = &domain.interpretation {
+                let text = format!("`{}` is the solver's `{sort}`", domain.name.name);
+                add(Kind::Axiom, Some(domain.name.span), text);
+            }
         }
         for function in self.domains.iter().flat_map(|domain| &domain.functions) {
             let name = &function.signature.name;

@@ -1,5 +1,6 @@
 //! Builds a [`Spec`] from declarations, refusing names that are declared twice or not at all.
 
+use super::clashes::{callables, values};
 use super::load::Loader;
 use super::macros::Expander;
 use super::{FunctionSpec, Spec, Ty, Variable, VariableKind};
@@ -58,6 +59,8 @@ fn member_name(declaration: &mut Declaration) -> Option<(&mut Name, bool)> {
 
 /// Models know an annotation's predicate or function `P` as `f_P`, and may have a `P` of their own.
 fn alias_members(declarations: &mut [Declaration]) -> [HashMap<Name, Name>; 2] {
+    let declared = declarations.iter().flat_map(callables);
+    let declared: HashSet<Name> = declared.map(|own| own.name.clone()).collect();
     let members = declarations.iter_mut().filter_map(member_name);
     let (of_models, of_program): (Vec<_>, Vec<_>) = members.partition(|&(_, in_model)| in_model);
     let taken: HashSet<Name> = of_models.iter().map(|(name, _)| (*name).clone()).collect();
@@ -66,7 +69,7 @@ fn alias_members(declarations: &mut [Declaration]) -> [HashMap<Name, Name>; 2] {
         let prefixed: Name = format!("f_{name}").into();
         if taken.contains(name) {
             in_program.insert(std::mem::replace(name, prefixed.clone()), prefixed);
-        } else if !taken.contains(&prefixed) {
+        } else {
             in_models.insert(prefixed, name.clone());
         }
     }
@@ -80,6 +83,7 @@ fn alias_members(declarations: &mut [Declaration]) -> [HashMap<Name, Name>; 2] {
             );
         }
     }
+    in_models.retain(|prefixed, _| !declared.contains(prefixed));
     [in_program, in_models]
 }
 
@@ -97,6 +101,12 @@ impl Spec {
         } = Loader::load(program, sources, options);
         let mut expander = Expander::new(&model_files);
         expander.aliases = alias_members(&mut declarations);
+        let state = declarations
+            .iter()
+            .flat_map(values)
+            .map(|own| own.name.clone());
+        let globals = program.globals.iter().map(|own| own.name.as_str().into());
+        expander.top_level = state.chain(globals).collect();
         let mut spec = Spec {
             model_files: model_files.clone(),
             ..Spec::default()

@@ -2,8 +2,8 @@
 
 use crate::Options;
 use crate::error::Result;
-use crate::syntax::ast::{Declaration, Ident};
-use crate::syntax::{Dialect, Parser, Templates, lex_annotation, lex_model};
+use crate::syntax::ast::{Declaration, Ident, Name};
+use crate::syntax::{Dialect, Parser, Templates, Token, TokenKind, lex_annotation, lex_model};
 use pancake_lang::diagnostic::Diagnostic;
 use pancake_lang::program::{Annotation, Program};
 use pancake_lang::source::{FileId, SourceMap, Span};
@@ -21,10 +21,10 @@ const BUILTINS: [([&str; 2], &str); 2] = [
     ),
 ];
 
-fn name_of(declaration: &Declaration) -> Option<&str> {
+fn name_of(declaration: &Declaration) -> Option<&Ident> {
     match declaration {
-        Declaration::Domain(domain) => Some(&domain.name.name),
-        Declaration::Method(method) => Some(&method.name.name),
+        Declaration::Domain(domain) => Some(&domain.name),
+        Declaration::Method(method) => Some(&method.name),
         _ => None,
     }
 }
@@ -34,6 +34,10 @@ pub struct Loader<'a> {
     include_dirs: &'a [PathBuf],
     templates: Templates,
     seen: HashSet<PathBuf>,
+    /// The names that stand before a parenthesis in a model.
+    pub(super) called_by_models: HashSet<Name>,
+    /// Some model has `read` as an amount of permission.
+    pub(super) models_say_read: bool,
     pub declarations: Vec<Declaration>,
     pub model_files: BTreeSet<FileId>,
     pub errors: Vec<Diagnostic>,
@@ -46,6 +50,8 @@ impl<'a> Loader<'a> {
             include_dirs: &options.include_dirs,
             templates: Templates::default(),
             seen: HashSet::new(),
+            called_by_models: HashSet::new(),
+            models_say_read: false,
             declarations: Vec::new(),
             model_files: BTreeSet::new(),
             errors: Vec::new(),
@@ -59,8 +65,27 @@ impl<'a> Loader<'a> {
                 .and_then(|tokens| loader.parse(Parser::new(tokens, Dialect::Annotation)));
             loader.errors.extend(result.err().map(|error| *error));
         }
+        let written = loader.declarations.len();
         loader.builtins(program);
+        loader.refuse_clashes(program, written);
         loader
+    }
+
+    pub(super) fn is_in_model(&self, span: Span) -> bool {
+        self.model_files.contains(&span.file)
+    }
+
+    fn parse_model(&mut self, tokens: Vec<Token>) -> Result<()> {
+        for pair in tokens.windows(2) {
+            match (&pair[0].kind, &pair[1].kind) {
+                (TokenKind::Name(name), TokenKind::Symbol("(")) => {
+                    self.called_by_models.insert(name.clone());
+                }
+                (TokenKind::Name(name), _) => self.models_say_read |= &**name == "read",
+                _ => {}
+            }
+        }
+        self.parse(Parser::new(tokens, Dialect::Model))
     }
 
     /// Adds those of `pancake2viper`'s declarations that the models use without declaring.
@@ -79,15 +104,14 @@ impl<'a> Loader<'a> {
                 span: program[program.main].span,
             };
             let declared = std::mem::take(&mut self.declarations);
-            let result = lex_annotation(&nowhere)
-                .and_then(|tokens| self.parse(Parser::new(tokens, Dialect::Model)));
+            let result = lex_annotation(&nowhere).and_then(|tokens| self.parse_model(tokens));
             self.errors.extend(result.err().map(|error| *error));
             let mut builtins = std::mem::replace(&mut self.declarations, declared);
+            // A model may replace one. If the program tries to, the name is declared twice.
             builtins.retain(|builtin| {
-                !self
-                    .declarations
-                    .iter()
-                    .any(|own| name_of(own) == name_of(builtin))
+                let mut names = self.declarations.iter().filter_map(name_of);
+                let name = name_of(builtin).map(|own| &own.name);
+                !names.any(|own| Some(&own.name) == name && self.is_in_model(own.span))
             });
             self.declarations.extend(builtins);
         }
@@ -110,7 +134,7 @@ impl<'a> Loader<'a> {
         let file = self.sources.add(path, text);
         self.model_files.insert(file);
         let tokens = lex_model(file, &self.sources.file(file).text)?;
-        self.parse(Parser::new(tokens, Dialect::Model))
+        self.parse_model(tokens)
     }
 
     /// An import is read where it stands, so that what follows may use its templates.

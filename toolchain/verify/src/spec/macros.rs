@@ -6,7 +6,7 @@ use crate::syntax::ast::{
     StmtKind,
 };
 use pancake_lang::source::{FileId, Span};
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 const MAX_NODES: usize = 2_000_000;
 
@@ -15,20 +15,23 @@ pub struct Expander<'a> {
     /// What a callee's name means in the program, and in a model.
     pub aliases: [HashMap<Name, Name>; 2],
     pub model_files: &'a BTreeSet<FileId>,
+    /// The state and the constants that any text may name.
+    pub top_level: HashSet<Name>,
     /// Names in scope. Those with a replacement belong to the macro being expanded.
     bound: Vec<(Name, Option<Expr>)>,
-    /// Where the innermost macro's part of `bound` starts, with its name.
-    active: Vec<(usize, Name)>,
+    /// For each macro being expanded: where its part of `bound` starts, its name, and its use.
+    active: Vec<(usize, Name, Span)>,
     nodes: usize,
 }
 
 impl<'a> Expander<'a> {
     pub fn new(model_files: &'a BTreeSet<FileId>) -> Self {
-        let (macros, aliases) = Default::default();
+        let (macros, aliases, top_level) = Default::default();
         Self {
             macros,
             aliases,
             model_files,
+            top_level,
             bound: Vec::new(),
             active: Vec::new(),
             nodes: 0,
@@ -124,11 +127,27 @@ impl<'a> Expander<'a> {
     }
 
     fn lookup(&self, name: &str) -> Option<&Option<Expr>> {
-        let start = self.active.last().map_or(0, |(start, _)| *start);
+        let start = self.active.last().map_or(0, |(start, ..)| *start);
         self.bound[start..]
             .iter()
             .rfind(|(bound, _)| &**bound == name)
             .map(|(_, replacement)| replacement)
+    }
+
+    /// In Viper a macro sees the variables around its use, but a model's must not see the program's
+    /// in place of the state that it names.
+    fn refuse_capture(&self, name: &Name, span: Span) -> Result<()> {
+        if let Some((start, used, place)) = self.active.first()
+            && self.model_files.contains(&span.file)
+            && !self.model_files.contains(&place.file)
+            && self.top_level.contains(name)
+            && self.lookup(name).is_none()
+            && self.bound[..*start].iter().any(|(local, _)| local == name)
+        {
+            let message = format!("a local variable hides the `{name}` that macro `{used}` means");
+            return fail("duplicate", *place, message);
+        }
+        Ok(())
     }
 
     fn count(&mut self, nodes: usize, span: Span) -> Result<()> {
@@ -164,6 +183,7 @@ impl<'a> Expander<'a> {
                     .iter_mut()
                     .for_each(|binder| self.bind(&mut binder.name));
             }
+            ExprKind::Name(name) => self.refuse_capture(name, expr.span)?,
             ExprKind::Call(name, _) => {
                 let aliases =
                     &self.aliases[usize::from(self.model_files.contains(&expr.span.file))];
@@ -209,7 +229,11 @@ impl<'a> Expander<'a> {
                 format!("`{}` takes {} arguments", name.name, parameters.len()),
             );
         }
-        if self.active.iter().any(|(_, active)| *active == name.name) {
+        if self
+            .active
+            .iter()
+            .any(|(_, active, _)| *active == name.name)
+        {
             return fail(
                 "termination",
                 expr.span,
@@ -217,7 +241,7 @@ impl<'a> Expander<'a> {
             );
         }
         let outer = self.bound.len();
-        self.active.push((outer, name.name));
+        self.active.push((outer, name.name, expr.span));
         for (parameter, argument) in parameters.into_iter().zip(arguments) {
             self.bound.push((parameter.name, Some(argument.clone())));
         }

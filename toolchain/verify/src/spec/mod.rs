@@ -2,7 +2,9 @@
 
 mod assumptions;
 mod bodies;
+mod clashes;
 mod collect;
+mod interference;
 mod load;
 mod macros;
 mod mentions;
@@ -176,6 +178,11 @@ impl Spec {
                 .methods
                 .get(name)
                 .is_some_and(|own| own.in_model && has_the_form(own) && has_effects(own))
+    }
+
+    /// Its body is proved once, and its callers see only its contract.
+    pub fn is_lemma(&self, method: &Method) -> bool {
+        method.body.is_some() && !self.runs_in_place(method)
     }
 
     /// Its body runs in its callers.

@@ -8,10 +8,7 @@ use pancake_lang::program::Program;
 impl Spec {
     /// `perm` counts what is held where it stands, which differs between proof and use.
     pub(super) fn check_perm_is_local(&self) -> Result<()> {
-        let lemmas = self
-            .methods
-            .values()
-            .filter(|method| method.body.is_some() && !self.runs_in_place(method));
+        let lemmas = self.methods.values().filter(|method| self.is_lemma(method));
         let of_code = self
             .bodies
             .iter()

@@ -9,6 +9,6 @@ mod parser;
 mod statements;
 mod templates;
 
-pub use lexer::{lex_annotation, lex_model};
+pub use lexer::{Token, TokenKind, lex_annotation, lex_model};
 pub use parser::{Dialect, Parser};
 pub use templates::Templates;

@@ -4,6 +4,7 @@ use super::ast::{Declaration, Ident, Name};
 use super::lexer::{Token, TokenKind};
 use super::parser::{Dialect, Parser};
 use crate::error::{Result, fail};
+use pancake_lang::source::Span;
 use std::collections::HashMap;
 use std::rc::Rc;
 
@@ -64,6 +65,11 @@ impl Templates {
             let message = format!("`{name}` takes {} arguments", template.parameters.len());
             return fail("type", span, message);
         }
+        if template.dialect == Dialect::Model && parser.dialect != Dialect::Model {
+            arguments
+                .iter()
+                .try_for_each(|own| refuse_loose_tokens(own, span))?;
+        }
         self.instances += 1;
         if self.nesting == MAX_NESTING || self.instances > MAX_INSTANCES {
             return fail(
@@ -82,6 +88,25 @@ impl Templates {
         self.nesting -= 1;
         declarations.map_err(|error| error.label(span, "in this instance").into())
     }
+}
+
+/// The program may fill in a model's template, but not add statements or declarations to it.
+fn refuse_loose_tokens(argument: &[Token], span: Span) -> Result<()> {
+    let end = Token {
+        kind: TokenKind::End,
+        span,
+    };
+    let tokens = paste([argument, &[end]].concat())?;
+    let parser = || Parser::new(tokens.clone(), Dialect::Model);
+    let is_type = |mut parser: Parser| parser.ty().is_ok() && parser.at_end();
+    if argument.len() == 1 || parser().is_one_operand() || is_type(parser()) {
+        return Ok(());
+    }
+    fail(
+        "syntax",
+        span,
+        "an argument must be a name, a type, or an expression in parentheses",
+    )
 }
 
 /// The tokens before the first of `stops` that is outside all brackets.

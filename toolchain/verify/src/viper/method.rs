@@ -106,7 +106,7 @@ impl Step<'_> {
         matches!(self.action, Action::Believe(Term::TRUE))
     }
 
-    fn terms(&self) -> Vec<Term> {
+    pub fn terms(&self) -> Vec<Term> {
         match &self.action {
             Action::Know(term) | Action::Believe(term) | Action::Assert(term) => vec![*term],
             Action::Exhale(term) | Action::Refute(term) | Action::Run(term) => vec![*term],

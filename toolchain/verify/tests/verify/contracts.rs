@@ -111,4 +111,7 @@ twins! {
         "fun part(c) { [[if c ~ ]] { /@ assume false @/ }[[ ~ ;]] return 0; }" => "vacuous", "false";
     refute_passes_what_cannot_be_proved:
         "fun probe(n) { /@ requires n % 4 == 0 @/ /@ refute n % [[8 ~ 2]] == 0 @/ return 0; }" => "refutation", "n % 2 == 0";
+    a_trusted_function_writes_the_regions_that_it_names:
+        "/@ shared w u8 port[8] shared w u8 other[9] @/ fun put() { /@ trusted modifies port @/ return 0; }
+        fun quiet() { /@ modifies [[port ~ other]] @/ return put(); }" => "frame", "may not write `port`";
 }

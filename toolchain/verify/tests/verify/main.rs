@@ -14,4 +14,5 @@ mod malformed;
 mod models;
 mod permissions;
 mod reports;
+mod tampering;
 mod tutorial;

@@ -143,6 +143,50 @@ twins! {
         --- model
         ghost var rung: Bool := false
         method store_bell(addr: Int, value: Int) { rung := true }" => "ghost", "stands for an event";
+    a_result_read_from_a_collection_must_fit:
+        "/@ shared r u8 port[8] @/ fun get(v) { !ld8 v, 8; return v; }
+        --- model
+        ghost var waiting: Seq[Int]
+        method load_port(addr: Int) returns (value: Int) { if (|waiting| > 0) { value := waiting[0] [[% 256 ~ ]] } }"
+        => "postcondition", "might not fit 8 bits";
+    so_must_one_that_a_loop_computes:
+        "/@ shared r u8 port[8] @/ fun get(v) { !ld8 v, 8; return v; }
+        --- model
+        ghost var count: Int
+        method load_port(addr: Int) returns (value: Int) {
+            value := 0
+            while (value < count [[&& value < 255 ~ ]]) invariant value >= 0 [[&& value < 256 ~ ]] decreases count - value { value := value + 1 }
+        }" => "postcondition", "might not fit 8 bits";
+    so_must_one_that_a_lemma_computes:
+        "/@ shared r u8 port[8] @/ fun get(v) { !ld8 v, 8; return v; }
+        --- model
+        ghost var count: Int
+        method load_port(addr: Int) returns (value: Int) ensures count > 9 ==> value > 0 {
+            if (count > 9) { value := [[min(count, 255) ~ count]] }
+        }" => "postcondition", "might not fit 8 bits";
+    so_must_one_that_a_promise_fixes:
+        "/@ shared r u8 port[8] @/ fun get(v) { !ld8 v, 8; return v; }
+        --- model
+        ghost var count: Int
+        method load_port(addr: Int) returns (value: Int) ensures value == count [[% 256 ~ ]]"
+        => "postcondition", "might not fit 8 bits";
+    a_region_known_to_lie_in_local_memory_is_vacuous:
+        "/@ ghost const mapped: Int shared w u64 outside[mapped] @/
+        fun poke(at) { /@ requires at == mapped && at == [[@top ~ @base]] ensures heap[0] == old(heap[0]) @/ !stw at, 5; return 0; }"
+        => "vacuous", "lies in local memory";
+    so_are_two_regions_known_to_overlap:
+        "/@ ghost const one: Int ghost const other: Int axiom one % 8 == 0 && other == one [[+ 8 ~ ]] @/
+        /@ shared w u64 free[one] shared w u64 guarded[other] @/
+        var device = 0; fun poke() { /@ requires device == one @/ !stw device, 5; return 0; }
+        --- model
+        method store_free(addr: Int, value: Int) { }
+        method store_guarded(addr: Int, value: Int) { assert value == 0 }" => "vacuous", "both `free` and `guarded`";
+    a_second_buffer_must_end_in_local_memory:
+        "fun fill(n) { /@ requires n [[<= ~ >]] 8184 ensures heap[0] == old(heap[0]) @/ @fill(0, 0, @base + 8, n); return 0; }"
+        => "out-of-bounds", "second buffer";
+    a_buffer_that_starts_in_local_memory_is_written:
+        "fun fill(at) { /@ requires at == @base + [[8 ~ 0]] ensures heap[0] == old(heap[0]) @/ @fill(0, 0, at, 9000); return 0; }"
+        => "postcondition", "heap[0]";
 }
 
 #[test]

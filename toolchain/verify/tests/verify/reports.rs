@@ -84,6 +84,15 @@ fn each_function_has_a_status() {
 }
 
 #[test]
+fn nothing_is_proved_by_a_false_lemma() {
+    let outcome = run("/@ method wish(n: Int) ensures n == 1 { } @/
+        fun one(n) { /@ ensures retval == 1 ghost wish(n) @/ return n; }");
+    outcome.assert_rejected("postcondition", "`wish`");
+    let one = outcome.report.function("one").unwrap();
+    assert_eq!(one.status, Status::Unverified);
+}
+
+#[test]
 fn everything_believed_is_listed() {
     let outcome = run(
         "var limit = 8; /@ invariant limit == 8 shared r u8 port[8] @/
@@ -97,6 +106,7 @@ fn everything_believed_is_listed() {
         ghost const size: Int
         axiom size > 0
         function pick(): Int ensures result > 0
+        domain Byte interpretation (SMTLIB: \"(_ BitVec 8)\") { }
         method load_port(addr: Int) returns (value: Int) { assume value < 9 }
         method ffilog() ensures started",
     );
@@ -110,6 +120,8 @@ fn everything_believed_is_listed() {
         (Kind::Model, "value < 9"),
         (Kind::Model, "`load_port`"),
         (Kind::Model, "`ffilog` ensures `started`"),
+        (Kind::Model, "a result that it leaves open fits"),
+        (Kind::Axiom, "`Byte` is the solver's"),
         (Kind::Axiom, "size > 0"),
         (Kind::Axiom, "`pick` ensures"),
         (Kind::InitialState, "`started` is `false`"),

@@ -1,0 +1,101 @@
+//! The result of a load's method: taken to fit the access if left open, and otherwise proved to.
+
+use super::Encoder;
+use super::scope::Value;
+use crate::error::Result;
+use crate::logic::{Op, Sort, Term};
+use crate::spec::Method;
+use crate::viper::{Action, Origin};
+use pancake_lang::program::Width;
+use pancake_lang::source::Span;
+use std::collections::BTreeSet;
+
+/// The widths of the loads that a method stands for, each with the condition for it.
+pub type Loads = Vec<(Width, Term)>;
+
+impl<'a> Encoder<'a, '_> {
+    pub(super) fn call_load(
+        &mut self,
+        method: &'a Method,
+        address: Term,
+        width: Width,
+        span: Span,
+    ) -> Result<Term> {
+        let known_terms = self.logic.term_count();
+        let loaded = self.call_event(method, &[address], 1, span, &mut |_| ())?[0];
+        if self.spec.is_lemma(method) {
+            // Its own proof has seen to this.
+            let fits = self.logic.below(loaded, i128::from(width.mask()) + 1);
+            let origin = self.about_result(method, loaded, width, span);
+            self.emit(Action::Believe(fits), origin);
+        } else {
+            self.fit_result(method, loaded, width, known_terms, span);
+        }
+        Ok(loaded)
+    }
+
+    /// The loads that call a method with these arguments.
+    pub(super) fn loads_of(&mut self, method: &Method, arguments: &[Value]) -> Result<Loads> {
+        let (name, mut loads) = (method.name.name.strip_prefix("load_"), Loads::new());
+        if let [.., Value::Scalar(address)] = *arguments
+            && *self.logic.sort(address) == Sort::Int
+        {
+            for region in &self.spec.regions {
+                if region.readable && name == Some(&*region.name.name) {
+                    let inside = self.lies_in_region(region, address)?;
+                    // The method need not hold the permissions that the bounds take to read.
+                    let is_usable = self.logic.is_movable(inside);
+                    loads.push((region.width, if is_usable { inside } else { Term::TRUE }));
+                }
+            }
+        }
+        Ok(loads)
+    }
+
+    /// `known_terms` counts the terms that there were before the method began.
+    pub(super) fn fit_result(
+        &mut self,
+        method: &Method,
+        loaded: Term,
+        width: Width,
+        known_terms: usize,
+        span: Span,
+    ) {
+        let origin = self.about_result(method, loaded, width, span);
+        let limit = i128::from(width.mask()) + 1;
+        let (mut pending, mut visited) = (vec![loaded], BTreeSet::new());
+        while let Some(term) = pending.pop() {
+            if self.left_open.contains(&term) && term.index() >= known_terms {
+                let (is_result, fits) = (
+                    self.logic.equal(term, loaded),
+                    self.logic.below(term, limit),
+                );
+                let fits = self.logic.implies(is_result, fits);
+                self.emit(Action::Believe(fits), origin.clone());
+            } else if let Some([_, then, otherwise]) = self.logic.operands_of(Op::IfThenElse, term)
+            {
+                pending.extend(
+                    [then, otherwise]
+                        .into_iter()
+                        .filter(|&arm| visited.insert(arm)),
+                );
+            }
+        }
+        let fits = self.logic.below(loaded, limit);
+        self.emit(Action::Assert(fits), origin);
+    }
+
+    fn about_result(&self, method: &Method, loaded: Term, width: Width, span: Span) -> Origin<'a> {
+        let message = format!(
+            "the result of `{}` might not fit {} bits",
+            method.name.name,
+            8 * width.bytes()
+        );
+        let label = (method.name.span, "its result must fit the access");
+        Origin {
+            labels: Vec::from_iter((span != method.name.span).then_some(label)),
+            values: vec![("value".into(), loaded)],
+            ..self.origin("postcondition", span, message)
+        }
+    }
+}
