@@ -96,6 +96,9 @@ impl Encoder<'_, '_> {
             .iter()
             .for_each(|&word| self.logic.learn_range(word, Range::WORD));
         self.values[first..first + words.len()].copy_from_slice(words);
+        if let Var::Global(id) = var {
+            self.believe_moved_clear(id.0 as usize, words, span);
+        }
     }
 
     pub(super) fn words(&mut self, expr: &Expr, frame: &Frame) -> Vec<Term> {

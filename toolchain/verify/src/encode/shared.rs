@@ -135,12 +135,7 @@ impl<'a> Encoder<'a, '_> {
             self.is_based(address) || candidates.iter().any(|candidate| candidate.is_local);
         self.believe_in_no_other(&candidates, &allowing, span);
         if !is_local {
-            let (offset, bytes) = (
-                self.offset_of(address),
-                self.logic.int(width.bytes().into()),
-            );
-            let (overlap, base) = (self.fits(offset, bytes), self.base());
-            self.believe_apart(overlap, [address, base], span, || "local memory".into());
+            self.believe_not_local(address, width, span);
         }
 
         let mut regions: Vec<(&'a Name, Term)> = Vec::new();
@@ -308,11 +303,42 @@ impl<'a> Encoder<'a, '_> {
         })
     }
 
+    /// The proof that accesses a region may know less of its place than the one that has just moved it.
+    pub(super) fn believe_moved_clear(&mut self, global: usize, words: &[Term], span: Span) {
+        if !self.spec.placing.contains(&global) {
+            return;
+        }
+        let moved: Vec<_> = words
+            .iter()
+            .flat_map(|&word| self.logic.summands(word).1)
+            .collect();
+        for region in &self.spec.regions {
+            if let Ok((low, ..)) = self.extent(region)
+                && !self.is_based(low)
+                && self
+                    .logic
+                    .summands(low)
+                    .1
+                    .iter()
+                    .any(|part| moved.contains(part))
+            {
+                self.believe_not_local(low, region.width, span);
+            }
+        }
+    }
+
+    fn believe_not_local(&mut self, address: Term, width: Width, span: Span) {
+        let (offset, bytes) = (
+            self.offset_of(address),
+            self.logic.int(width.bytes().into()),
+        );
+        let (overlap, base) = (self.fits(offset, bytes), self.base());
+        self.believe_apart(overlap, [address, base], span, || "local memory".into());
+    }
+
     /// A region that moves with a global is assumed to stay clear of local memory.
     pub(super) fn refuse_local_base(&mut self, global: usize, words: &[Term], span: Span) {
-        if words.iter().any(|&word| self.is_based(word))
-            && self.spec.placing_variables().contains(&global)
-        {
+        if words.iter().any(|&word| self.is_based(word)) && self.spec.placing.contains(&global) {
             let name = &self.spec.variables[global].name.name;
             self.check(Term::FALSE, "region", span, || {
                 format!("`{name}` places a shared region, so it cannot point to local memory")

@@ -378,6 +378,7 @@ impl Spec {
                 _ => {}
             }
         }
+        self.placing = self.placing_variables();
         self.check_perm_is_local()?;
         self.check_frames(program)
     }

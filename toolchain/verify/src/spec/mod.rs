@@ -93,6 +93,8 @@ pub struct Spec {
     pub initially: Vec<Expr>,
     pub axioms: Vec<Expr>,
     pub regions: Vec<Region>,
+    /// The variables that say where shared regions lie.
+    pub placing: BTreeSet<usize>,
     /// Foreign functions whose method has no `ffi` prefix.
     pub unprefixed_foreign: BTreeSet<Name>,
     /// All arithmetic in code is modular.

@@ -49,15 +49,14 @@ impl Spec {
             .collect()
     }
 
-    /// The variables that say where shared regions lie.
-    pub fn placing_variables(&self) -> BTreeSet<usize> {
+    pub(super) fn placing_variables(&self) -> BTreeSet<usize> {
         let regions = self.regions.iter();
         self.read_by(regions.flat_map(|region| region.high.iter().chain([&region.low])))
     }
 
     /// No proof checks where the program puts a region. Where a model puts one is part of that model.
     pub(super) fn placement_assumptions(&self, program: &Program) -> Vec<(Span, String)> {
-        let (placing, mut list) = (self.placing_variables(), Vec::new());
+        let (placing, mut list) = (&self.placing, Vec::new());
         for variable in placing.iter().map(|&index| &self.variables[index]) {
             let is_ghost = matches!(variable.kind, VariableKind::Ghost { .. });
             if !(is_ghost && self.is_in_model(variable.name.span)) {

@@ -174,6 +174,11 @@ twins! {
         "/@ ghost const mapped: Int shared w u64 outside[mapped] @/
         fun poke(at) { /@ requires at == mapped && at == [[@top ~ @base]] ensures heap[0] == old(heap[0]) @/ !stw at, 5; return 0; }"
         => "vacuous", "lies in local memory";
+    so_is_moving_one_there_for_a_callee:
+        "var device = 0; /@ shared w u64 outside[device] @/
+        fun poke() { /@ requires device % 8 == 0 @/ !stw device, 5; return 0; }
+        fun place(at) { /@ requires at == [[@top ~ @base]] ensures heap[0] == old(heap[0]) @/ device = at; return poke(); }"
+        => "vacuous", "lies in local memory";
     so_are_two_regions_known_to_overlap:
         "/@ ghost const one: Int ghost const other: Int axiom one % 8 == 0 && other == one [[+ 8 ~ ]] @/
         /@ shared w u64 free[one] shared w u64 guarded[other] @/
