@@ -1,10 +1,13 @@
 //! Guesses what holds at a cut from the states that arrive there.
 
 use super::names::Names;
-use crate::lockstep::{BANKS, State};
+use crate::lockstep::{BANKS, SOURCE, State};
 use crate::prove::{Effort, Facts, Prover};
-use crate::term::{ONE, Term, Terms};
+use crate::term::{Node, ONE, Term, Terms, ZERO};
 use rustc_hash::FxHashMap;
+
+/// The most facts that a join keeps as alternatives.
+const MAX_CASE_FACTS: usize = 24;
 
 /// A new symbol of the same kind as `term`.
 pub(super) fn unknown_like(terms: &mut Terms, term: Term) -> Term {
@@ -96,7 +99,27 @@ pub(super) fn join(prover: &mut Prover, edges: &[State]) -> State {
         });
         joined.banks_mut()[bank][index] = Some(*term);
     }
+    if prover.effort > Effort::Quick {
+        keep_loaded_words(&mut prover.terms, edges, &mut joined);
+    }
     joined
+}
+
+/// Notes which of the machine's words the joined memory still holds, as it does on every edge.
+fn keep_loaded_words(terms: &mut Terms, edges: &[State], joined: &mut State) {
+    let memories = Vec::from_iter(edges.iter().filter_map(|edge| edge.memories[SOURCE]));
+    let Some(memory) = joined.memories[SOURCE].filter(|it| !memories.contains(it)) else {
+        return;
+    };
+    for &word in joined.registers.iter().chain(&joined.stack).flatten() {
+        if let Node::Load(_, cell) = *terms.node(word)
+            && memories.iter().all(|&it| terms.load(it, cell) == word)
+        {
+            let loaded = terms.load(memory, cell);
+            let is_kept = terms.equal(loaded, word);
+            joined.facts.assume(terms, is_kept);
+        }
+    }
 }
 
 /// One term for each edge's value, if their facts tell the edges apart. The source may have used
@@ -125,7 +148,27 @@ fn common_facts(prover: &mut Prover, edges: &[State]) -> Facts {
     for edge in &edges[1..] {
         keep_implied(&mut prover.terms, &mut facts, &edge.facts);
     }
+    if prover.effort == Effort::Thorough {
+        let either = some_edge_is_taken(&mut prover.terms, edges, &facts);
+        facts.assume(&mut prover.terms, either);
+    }
     facts
+}
+
+/// What the edges know beyond their `common` facts, as one boolean, unless that is much.
+fn some_edge_is_taken(terms: &mut Terms, edges: &[State], common: &Facts) -> Term {
+    let (common, mut either, mut count) = (common.all(terms), ZERO, 0);
+    for edge in edges {
+        let mut own = edge.facts.all(terms);
+        own.retain(|fact| !common.contains(fact));
+        count += own.len();
+        if count > MAX_CASE_FACTS {
+            return ONE;
+        }
+        let all = own.iter().fold(ONE, |all, &it| terms.select(it, all, ZERO));
+        either = terms.select(all, ONE, either);
+    }
+    either
 }
 
 /// Drops those of `facts` that do not plainly follow from `other`.

@@ -51,24 +51,25 @@ impl Changes {
         let mut names = Names::new(prover, &facts);
         let count = self.counted.then(|| prover.terms.symbol());
         let mut symbols = FxHashMap::default();
-        for (&(bank, index), &change) in &self.locations {
+        // A word that seems to step is still equal to the others of its class, if one of them does not.
+        let mut changes = Vec::from_iter(&self.locations);
+        changes.sort_by_key(|it| matches!(it.1, Change::Varies { step: Some(_), .. }));
+        for (&(bank, index), &change) in changes {
             let Some(word) = state.banks_mut()[bank].get_mut(index) else {
                 continue;
             };
-            *word = match (*word, change, count) {
-                (
-                    Some(first),
-                    Change::Varies {
-                        step: Some(step), ..
-                    },
-                    Some(count),
-                ) => Some(prover.terms.sum(0, vec![(first, 1), (count, step)])),
-                (Some(first), Change::Varies { group, .. }, _) => {
-                    let class = symbols.entry((group, names.of(prover, first)));
-                    Some(*class.or_insert_with(|| unknown_like(&mut prover.terms, first)))
-                }
-                _ => None,
+            let (Some(first), Change::Varies { group, step }) = (*word, change) else {
+                *word = None;
+                continue;
             };
+            let class = (group, names.of(prover, first));
+            *word = Some(match (symbols.get(&class), step.zip(count)) {
+                (Some(&symbol), _) => symbol,
+                (None, Some((step, count))) => prover.terms.sum(0, vec![(first, 1), (count, step)]),
+                (None, None) => *symbols
+                    .entry(class)
+                    .or_insert(unknown_like(&mut prover.terms, first)),
+            });
         }
         if !self.lost_facts.is_empty() {
             state

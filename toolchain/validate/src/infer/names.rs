@@ -34,23 +34,32 @@ impl<'f> Names<'f> {
         if let Some(&name) = self.chosen.get(&simple) {
             return name;
         }
-        let signature = prover.signature(simple);
-        let rivals = self.by_signature.entry(signature).or_default();
-        if rivals.is_empty()
-            && !prover.terms.is_memory(simple)
-            && signature.iter().all(|&it| it == signature[0])
-        {
-            rivals.push(prover.terms.constant(signature[0]));
+        if prover.terms.value(simple).is_some() {
+            return simple;
         }
-        let is_constant = prover.terms.value(simple).is_some();
-        let mut candidates = rivals
-            .iter()
-            .copied()
-            .take(if is_constant { 0 } else { MAX_RIVALS });
-        let name = candidates.find(|&rival| prover.confirms_equal(self.facts, simple, rival));
-        if name.is_none() && !is_constant {
-            rivals.push(simple);
+        // The facts may rewrite only one of two equal terms, whose samples then differ.
+        let mut forms = vec![simple, term];
+        forms.dedup();
+        let mut found = forms.iter().filter_map(|&form| self.rival(prover, form));
+        let name = found.next().unwrap_or(simple);
+        for form in forms {
+            let rivals = self.by_signature.entry(prover.signature(form)).or_default();
+            if !rivals.contains(&name) {
+                rivals.push(name);
+            }
         }
-        *self.chosen.entry(simple).or_insert(name.unwrap_or(simple))
+        *self.chosen.entry(simple).or_insert(name)
+    }
+
+    /// An earlier name, or a constant, that was proved equal to the term.
+    fn rival(&self, prover: &mut Prover, term: Term) -> Option<Term> {
+        let signature = prover.signature(term);
+        let looks_constant =
+            !prover.terms.is_memory(term) && signature.iter().all(|&it| it == signature[0]);
+        let constant = looks_constant.then(|| prover.terms.constant(signature[0]));
+        let earlier = self.by_signature.get(&signature).into_iter().flatten();
+        let earlier = earlier.copied().filter(|&it| Some(it) != constant);
+        let mut rivals = constant.into_iter().chain(earlier).take(MAX_RIVALS);
+        rivals.find(|&rival| prover.confirms_equal(self.facts, term, rival))
     }
 }

@@ -196,6 +196,9 @@ impl<'a> Proof<'a> {
             .terms
             .spend(path.state.variables.globals.len() / 16);
         let mut running = path.threads.clone();
+        self.drop_impossible(&mut running, facts, |prover, facts, never| {
+            facts.reduce(&mut prover.terms, never) == ONE
+        });
         if running.is_empty() {
             running.push(Thread {
                 step: path.step,

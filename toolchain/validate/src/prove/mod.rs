@@ -66,13 +66,16 @@ impl<'a> Prover<'a> {
     pub fn constant_or_same(&mut self, facts: &Facts, boolean: Term) -> Term {
         let simple = Rewriter::new(&mut self.terms, facts).simplify(&mut self.terms, boolean);
         let signature = self.signature(simple);
-        let guess = self.terms.constant(signature[0]);
-        let is_constant = signature.iter().all(|&it| it == signature[0]);
-        if is_constant && self.confirms_equal(facts, boolean, guess) {
-            guess
-        } else {
-            boolean
-        }
+        let likely = self.terms.constant(signature[0]);
+        let guesses = match self.effort {
+            // The samples seldom satisfy an equation among the facts, and so may mislead.
+            Effort::Thorough => &[likely, self.terms.negate(likely)][..],
+            _ if signature.iter().all(|&it| it == signature[0]) => &[likely],
+            _ => &[],
+        };
+        let mut guesses = guesses.iter().copied();
+        let proved = guesses.find(|&guess| self.confirms_equal(facts, boolean, guess));
+        proved.unwrap_or(boolean)
     }
 
     /// Whether the boolean `goal` was proved to hold wherever the facts do.

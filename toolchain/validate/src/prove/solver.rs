@@ -117,6 +117,20 @@ fn byte_address(cell: Cell, byte: u8) -> String {
     )
 }
 
+/// A run of ones in the factor becomes a difference of two shifts, as it does in compiled code.
+/// Z3 would spend an adder on each bit.
+fn multiple(&(term, factor): &(Term, u64)) -> String {
+    let (low, term) = (factor & factor.wrapping_neg(), name(term));
+    let times = |factor: u64| format!("(bvmul {} {term})", word(factor));
+    let shifted = |power: u64| format!("(bvshl {term} {})", word(power.trailing_zeros().into()));
+    match factor.wrapping_add(low) {
+        high if high.is_power_of_two() && factor != low => {
+            format!("(bvsub {} {})", shifted(high), shifted(low))
+        }
+        _ => times(factor),
+    }
+}
+
 fn definition(terms: &Terms, term: Term) -> Option<String> {
     let boolean = |formula: String| format!("(ite {formula} {} {})", word(1), word(0));
     let binary = |op: &str, a: Term, b: Term| format!("({op} {} {})", name(a), name(b));
@@ -127,8 +141,6 @@ fn definition(terms: &Terms, term: Term) -> Option<String> {
         Node::Symbol(_) | Node::Memory(_) => return None,
         Node::Const(value) => word(value),
         Node::Sum(constant, ref parts) => {
-            let multiple =
-                |&(part, factor): &(Term, u64)| format!("(bvmul {} {})", word(factor), name(part));
             all("bvadd", constant, parts.iter().map(multiple).collect())
         }
         Node::Product(ref parts) => all("bvmul", 1, parts.iter().copied().map(name).collect()),

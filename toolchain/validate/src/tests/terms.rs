@@ -342,3 +342,22 @@ fn the_solver_gives_terms_the_same_values() {
         assert_eq!((solver.unknowns, solver.failure), (0, None));
     }
 }
+
+#[test]
+fn the_solver_multiplies_by_runs_of_ones() {
+    const NUMBER: u64 = 0x9e37_79b9_7f4a_7c15;
+    for factor in [3, 0x70, 0xffff_ffff, u64::MAX >> 1, u64::MAX << 4, 0b101] {
+        let mut terms = Terms::new(u64::MAX);
+        let symbol = terms.symbol();
+        let multiple = terms.sum(0, vec![(symbol, factor)]);
+        let product = NUMBER.wrapping_mul(factor);
+        let refuted = [product, product ^ 1 << 63].map(|product| {
+            let claims = [(symbol, NUMBER), (multiple, product)].map(|(term, number)| {
+                let number = terms.constant(number);
+                terms.equal(term, number)
+            });
+            Solver::default().refutes(&mut terms, &claims, &[])
+        });
+        assert_eq!(refuted, [false, true], "{factor:#x}");
+    }
+}

@@ -98,6 +98,30 @@ fn rare_generated_programs_validate_for_their_own_source_only() {
             ["    v11 = 0;", "    v11 = 256;"],
             Cause::Event,
         ),
+        (
+            60335,
+            "an equation that only the code's branch has decided",
+            ["(v7 + 176) != 8", "(v7 + 176) != 9"],
+            Cause::Value,
+        ),
+        (
+            65469,
+            "two forms of a sum, of which the facts rewrite one",
+            ["(g3 & 33554431) << 63", "(g3 & 33554431) << 62"],
+            Cause::Control,
+        ),
+        (
+            73519,
+            "a variable that steps by a constant in the first round only",
+            ["v7 = 0 - v7", "v7 = 2 - v7"],
+            Cause::Control,
+        ),
+        (
+            83055,
+            "a shift and a subtraction that the code merges",
+            ["s28.m0 + 0xffff", "s28.m0 + 0xfffe"],
+            Cause::Control,
+        ),
     ] {
         let subject = Subject::varied(seed);
         let source = &subject.case.source;
@@ -174,6 +198,39 @@ fn awkward_rewrites_validate_without_a_solver() {
             validate(&program, &object).map(|it| it.solver_queries),
             Ok(0),
             "{body}"
+        );
+    }
+}
+
+#[test]
+fn what_holds_on_every_edge_survives_a_join() {
+    for (source, [old, new]) in [
+        (
+            // Two results of a call come together, and the third is ruled out.
+            "exception A : 1; exception B : 1;
+            fun g(x) { if x == 1 { throw A x; } if x == 2 { throw B x; } if x > 9 { return 1 + x; }
+                var y = g(x + 3); return y + 1; }
+            inline fun h(x) { try x = g(x) catch A => x { } if x & 1 { return x; } return 7; }
+            export fun f(a, b) { try h(a) catch B => b { } return b + a; }",
+            ["catch B => b", "catch B => a"],
+        ),
+        (
+            // The edges store different values, beside a word that is loaded only once.
+            "exception A : 1;
+            inline fun g(x) { if (lds 1 @base + 88) == 5 { throw A x; } return x * 3; }
+            export fun f(a, b) { try a = g(a) catch A => b { } st32 @base, b & 137 <= a;
+                try a = g(b + 1) catch A => b { b = ld8 @base + 9; }
+                if b & 4 { } else { try a = g(a ^ b) catch A => b { } } return a + b; }",
+            ["st32 @base,", "st32 @base + 88,"],
+        ),
+    ] {
+        let (program, object) = compile(source, &Module::new("m"));
+        let queries = validate(&program, &object).map(|it| it.solver_queries);
+        assert_eq!(queries, Ok(0), "{source}");
+        let rejection = validate(&load(&source.replace(old, new)), &object).unwrap_err();
+        assert!(
+            matches!(rejection.cause, Cause::Value | Cause::Memory),
+            "{rejection}"
         );
     }
 }
