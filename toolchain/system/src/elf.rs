@@ -10,7 +10,7 @@ pub struct Elf {
     pub bytes: Vec<u8>,
     /// Where it starts.
     pub entry: u64,
-    /// Its defined symbols.
+    /// Its defined symbols, the local ones last.
     pub symbols: Vec<Symbol>,
     sections: Vec<(String, Range<u64>)>,
     segments: Vec<Segment>,
@@ -75,11 +75,11 @@ impl Elf {
                 section.sh_addr..section.sh_addr.checked_add(section.sh_size)?,
             ))
         });
-        let defined = file
-            .syms
-            .iter()
-            .filter(|symbol| symbol.st_shndx != section_header::SHN_UNDEF as usize);
+        let mut defined = file.syms.to_vec();
+        defined.retain(|symbol| symbol.st_shndx != section_header::SHN_UNDEF as usize);
+        defined.sort_by_key(|symbol| symbol.st_bind() == sym::STB_LOCAL);
         let symbols = defined
+            .into_iter()
             .filter(|symbol| symbol.st_type() != sym::STT_FILE)
             .filter_map(|symbol| {
                 Some(Symbol {
@@ -100,7 +100,7 @@ impl Elf {
         })
     }
 
-    /// The symbol with this name.
+    /// The symbol with this name. Some file's `static` counts only if there is no other.
     pub fn symbol(&self, name: &str) -> Option<&Symbol> {
         self.symbols.iter().find(|symbol| symbol.name == name)
     }

@@ -102,3 +102,21 @@ fn what_cannot_be_bounded_is_marked() {
         }
     });
 }
+
+#[test]
+fn a_static_function_does_not_hide_the_entry_point_of_its_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let run =
+        |command: &mut Command| assert!(command.current_dir(&folder).status().unwrap().success());
+    for (file, linkage, bytes) in [("a.s", "", 16), ("b.s", ".globl init", 4000)] {
+        let text = format!(
+            "{linkage}\n.type init, %function\ninit: sub sp, sp, {bytes}; add sp, sp, {bytes}; ret\n.size init, 12\n"
+        );
+        std::fs::write(folder.path().join(file), text).unwrap();
+    }
+    run(Command::new(tools::cross_cc().unwrap()).args(["-c", "a.s", "b.s"]));
+    run(Command::new(tools::lld().unwrap()).args(["a.o", "b.o", "--entry=init", "-o", "a.elf"]));
+    let elf = Elf::parse(std::fs::read(folder.path().join("a.elf")).unwrap()).unwrap();
+    let frames = Vec::from_iter(deepest(&elf, &[]).chain.iter().map(|frame| frame.bytes));
+    assert_eq!(frames, [4000]);
+}
