@@ -184,6 +184,14 @@ impl Layout {
             .map(|it| self.module.foreign_symbol(it));
         let mut imports: Vec<String> = foreign.chain([self.handler.clone()]).collect();
         imports.sort_unstable();
+        // A call of it would come back into the object.
+        let mut entries = self.entries.iter().map(|entry| &entry.0);
+        if let Some(name) = entries.find(|name| imports.binary_search(name).is_ok()) {
+            return refuse(
+                Cause::Object,
+                format!("`{name}` is both an entry point and foreign"),
+            );
+        }
         for (name, symbol) in visible {
             let imported = symbol.location == Location::Undefined && symbol.binding == STB_GLOBAL;
             if !imported

@@ -335,3 +335,23 @@ fn exceptions_reach_their_handler_or_a_fault() {
         "returns where the source does something else",
     );
 }
+
+#[test]
+fn an_export_cannot_stand_in_for_a_foreign_function() {
+    let outcome = |export: &str| {
+        Fixture::unchecked(
+            &format!("export fun {export}() {{ @g(0, 0, 0, 0); return 0; }}"),
+            "str x30, [sp, -16]!; mov x0, 0; mov x1, 0; mov x2, 0; mov x3, 0; bl m_ffi_g
+            ldr x30, [sp], 16; mov x0, 0; leave",
+        )
+        .with("m_f,", &format!("m_{export},"))
+        .with("m_f:; entry f", &format!("m_{export}:; entry {export}"))
+        .validate()
+    };
+    outcome("ffi_h").unwrap();
+    let rejection = outcome("ffi_g").unwrap_err();
+    assert!(
+        rejection.message.contains("`m_ffi_g` is both"),
+        "{rejection}"
+    );
+}
