@@ -20,9 +20,7 @@ const CASE_STEPS: u64 = 20_000;
 /// How many comparisons of memories may wait for one another.
 const MAX_OPEN_MEMORIES: u32 = 16;
 /// How many pairs of parts may be compared before one question.
-const MAX_MERGES: usize = 4;
-/// What one question to Z3 counts as.
-const STEPS_PER_QUERY: usize = 10_000;
+const MAX_MERGES: usize = 16;
 
 /// How hard to try. A routine that fails at one level is tried again at the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -100,7 +98,6 @@ impl<'a> Prover<'a> {
         if self.effort < Effort::Solver || self.terms.exhausted() {
             return false;
         }
-        self.terms.spend(STEPS_PER_QUERY);
         // Simplified, the two sides share what they can, which spares Z3 the multiplications.
         let mut rewriter = Rewriter::new(&mut self.terms, facts);
         let goal = rewriter.simplify(&mut self.terms, goal);
@@ -157,7 +154,6 @@ impl<'a> Prover<'a> {
     fn always_equal(&mut self, a: Term, b: Term, opaque: &[Term]) -> bool {
         let equal = self.terms.equal(a, b);
         let differ = [self.terms.negate(equal)];
-        self.terms.spend(STEPS_PER_QUERY);
         !self.terms.exhausted() && self.solver.refutes(&mut self.terms, &differ, opaque)
     }
 

@@ -11,6 +11,8 @@ use std::time::Duration;
 const FOR_OBLIGATIONS: (u64, u64) = (3_000_000, 4);
 /// Most guesses are wrong, and Z3 is slow to show that. The right ones are mostly easy.
 const FOR_GUESSES: (u64, u64) = (500_000, 24);
+/// What one question counts as in the proof's own work.
+const STEPS_PER_QUERY: usize = 10_000;
 /// Only a Z3 that ignores the resource limit gets this far.
 const DEADLINE: Duration = Duration::from_secs(600);
 
@@ -48,6 +50,7 @@ impl Solver {
             return is_refuted;
         }
         self.queries += 1;
+        terms.spend(STEPS_PER_QUERY);
         let answer = run(&script);
         match answer.as_deref() {
             Ok("unsat" | "sat") => {}
