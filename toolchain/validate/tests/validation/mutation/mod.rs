@@ -16,10 +16,14 @@ use pancake_validate::validate;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::process::Command;
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
 const MUTANTS_PER_BATCH: u64 = 500;
 const SMALL_SAMPLE: u64 = 14;
 const LARGE_SAMPLE: u64 = 140;
+/// The host limits its own CPU time, but not a wait for a lock that a mutant has overwritten.
+const BLOCKED_AFTER: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
 struct Tally {
@@ -125,16 +129,26 @@ fn mutants_are_rejected_or_equivalent_without_z3() {
     }
 }
 
+/// How a mutant's run differs from the interpreter's. It runs alone, since it may overwrite the host.
+/// One that does not link, or leaves the host unable to report, has no run to compare.
+fn misbehaviour(runner: &Arc<Runner>, mutant: &Mutant) -> Option<String> {
+    let (runner, subject, object) = (
+        runner.clone(),
+        mutant.subject.clone(),
+        mutant.object.clone(),
+    );
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || sender.send(runner.differences(&[&subject], &[object])));
+    receiver.recv_timeout(BLOCKED_AFTER).ok()?.ok()?.pop()?
+}
+
 #[test]
 fn misbehaving_mutants_are_not_explained() {
-    let runner = Runner::new(Machine::Aarch64).unwrap();
-    let mutants = seeds(SMALL_SAMPLE).filter_map(Mutant::new);
+    let runner = Arc::new(Runner::new(Machine::Aarch64).unwrap());
     let (mut tried, mut misbehaving) = (0, 0);
-    for mutant in mutants {
+    for mutant in seeds(SMALL_SAMPLE).filter_map(Mutant::new) {
         tried += 1;
-        // Alone, because it may overwrite its neighbours. One that does not link has not run.
-        let objects = std::slice::from_ref(&mutant.object);
-        if let Ok([Some(difference)]) = runner.differences(&[&mutant.subject], objects).as_deref() {
+        if let Some(difference) = misbehaviour(&runner, &mutant) {
             misbehaving += 1;
             let kind = explain(&mutant.subject, &mutant.original, &mutant.object).ok();
             assert_eq!(kind, None, "{mutant} is explained, but {difference}");

@@ -89,6 +89,9 @@ pub fn prove<'a>(task: &'a Task) -> Proved<Walk<'a>> {
     };
     let mut summarised = order.loop_heads.clone();
     summarised.retain(|&head| task.effort != Effort::Unrolled || !surrounds_change(head));
+    if task.effort == Effort::Unrolled && summarised == order.loop_heads {
+        return Err("the change is in no loop".into());
+    }
     let mut walk = Walk {
         task,
         routine: &task.conventions.routines[&task.start],
