@@ -1,14 +1,18 @@
 //! Induction over loops.
 //!
 //! At a loop's head each place either keeps the value with which it entered, or is in a class of
-//! places that hold one unknown value. The first guess is that all keep theirs. A way back to the
-//! head that breaks the guess weakens it, and only a pass that weakens nothing is a proof.
+//! places that hold one value, of which at most the lowest bits are known. The first guess is that
+//! all keep theirs. A way back to the head that breaks the guess weakens it, and only a pass that
+//! weakens nothing is a proof.
 
-use super::formula::Word;
+use super::formula::{Op, Word, low_bits};
 use super::pair::{MUTANT, ORIGINAL, Pair};
 use super::processor::Place;
 use super::walk::{Effort, Proved, Walk};
 use std::collections::BTreeMap;
+
+/// Enough for a counter's step and an address's alignment.
+const MOST_STEADY_BITS: u32 = 8;
 
 /// A side and its place.
 type Holder = (usize, Place);
@@ -18,6 +22,8 @@ pub struct Loops {
     /// For each head, the class of each place that changes.
     classes: BTreeMap<[usize; 2], BTreeMap<Holder, usize>>,
     class_count: usize,
+    /// How many of a changing place's lowest bits may stay as they entered, where that is not the most.
+    steady_bits: BTreeMap<([usize; 2], Holder), u32>,
     visits: Vec<Visit>,
     is_weakened: bool,
 }
@@ -62,9 +68,18 @@ impl Walk<'_> {
             for (&place, value) in &mut pair.values[side] {
                 let class = classes.get(&(side, place));
                 if let Some(&class) = class {
-                    *value = *unknowns
-                        .entry((class, *value))
-                        .or_insert_with(|| self.formulas.unknown());
+                    let (f, limit) = (
+                        &mut self.formulas,
+                        self.loops.steady_bits.get(&(pair.at, (side, place))),
+                    );
+                    let known = f.known(*value);
+                    let count = (known.zeros | known.ones).trailing_ones();
+                    let steady = low_bits(count.min(*limit.unwrap_or(&MOST_STEADY_BITS)));
+                    let unknown = *unknowns
+                        .entry((class, *value, steady))
+                        .or_insert_with(|| f.unknown());
+                    let high = f.with(Op::And, unknown, !steady);
+                    *value = f.with(Op::Or, high, known.ones & steady);
                 }
                 assumed.push(((side, place), *value, class.is_some()));
             }
@@ -94,6 +109,13 @@ impl Walk<'_> {
             let now = pair.get(&mut self.formulas, side, place);
             if !is_class && self.is_same(pair, place, [assumed, now]) {
                 continue;
+            }
+            let [before, after] = [assumed, now].map(|it| self.formulas.known(it));
+            let lost = before.zeros & !after.zeros | before.ones & !after.ones;
+            if is_class && lost != 0 {
+                let limit = self.loops.steady_bits.entry((visit.at, (side, place)));
+                let limit = limit.or_insert(MOST_STEADY_BITS);
+                (*limit, is_broken) = (lost.trailing_zeros().min(*limit), true);
             }
             let seen = outcomes.entry(assumed).or_default();
             let like = seen.iter().position(|&it| it == now);
