@@ -90,6 +90,11 @@ impl Z3 {
         match answer.trim() {
             "unsat" => true,
             "sat" | "unknown" => false,
+            // Some tactics report the limit as an error, and more output may follow it.
+            error if error.contains("resource limit exceeded") || error.contains("canceled") => {
+                *self = Self::start();
+                false
+            }
             other => panic!("Z3 answered {other:?}"),
         }
     }
