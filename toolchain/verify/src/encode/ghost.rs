@@ -192,7 +192,13 @@ impl<'a> Encoder<'a, '_> {
         if let ExprKind::Call(name, arguments) = &value.bare().kind
             && let Some(method) = self.spec.methods.get(name)
         {
-            if self.spec.may_be_event(name, self.program) && !self.is_within_event() {
+            // A model's helper may look like an event. The program's call of one with effects is listed.
+            let is_event = if scope.in_model {
+                self.spec.is_event(name, self.program)
+            } else {
+                self.spec.may_be_event(name, self.program)
+            };
+            if is_event && !self.is_within_event() {
                 return fail(
                     "ghost",
                     span,

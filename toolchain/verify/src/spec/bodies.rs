@@ -5,7 +5,9 @@ use super::macros::Expander;
 use crate::error::{Result, fail};
 use crate::syntax::ast::{self, Clause, Contract, Expr, Name};
 use crate::syntax::{Dialect, Parser, lex_annotation};
-use pancake_lang::program::{Block, ExceptionId, Function, FunctionId, Stmt, StmtId, StmtKind};
+use pancake_lang::program::{
+    Block, ExceptionId, Function, FunctionId, LocalId, Stmt, StmtId, StmtKind, Target,
+};
 use pancake_lang::source::Span;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -54,6 +56,52 @@ fn inner_blocks(stmt: &Stmt) -> Vec<&Block> {
     }
 }
 
+fn declared_local(stmt: &Stmt) -> Option<LocalId> {
+    match stmt.kind {
+        StmtKind::Assign {
+            target: Target::Declare(id),
+            ..
+        }
+        | StmtKind::AddWithCarry {
+            target: Target::Declare(id),
+            ..
+        }
+        | StmtKind::Call {
+            target: Some(Target::Declare(id)),
+            ..
+        } => Some(id),
+        _ => None,
+    }
+}
+
+fn declared_ghosts(clause: &Clause) -> impl Iterator<Item = Name> {
+    let statements = match clause {
+        Clause::Ghost(statements) => &statements[..],
+        _ => &[],
+    };
+    statements.iter().filter_map(|stmt| match &stmt.kind {
+        ast::StmtKind::Declare(binder) => Some(binder.name.name.clone()),
+        _ => None,
+    })
+}
+
+/// The variables in scope at some point of a function, parameters first.
+struct Visible<'a> {
+    function: &'a Function,
+    names: Vec<Name>,
+}
+
+impl Visible<'_> {
+    /// `outer` counts those that were declared before the clause's block began.
+    fn to(&self, clause: &Clause, place: Place, outer: usize) -> &[Name] {
+        match (clause, place) {
+            (Clause::Ghost(_), _) => &self.names,
+            (_, Place::Loop(_)) => &self.names[..outer],
+            _ => &self.names[..self.function.parameters().len()],
+        }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     Function,
@@ -68,8 +116,10 @@ impl FunctionSpec {
             .locals
             .iter()
             .map(|local| local.name.as_str().into());
+        let names = locals.clone().take(function.parameters().len()).collect();
+        let mut visible = Visible { function, names };
         expander.hiding(locals, |expander| {
-            spec.block(&function.body, Place::Function, expander)
+            spec.block(&function.body, Place::Function, &mut visible, expander)
         })?;
         Ok(spec)
     }
@@ -99,7 +149,14 @@ impl FunctionSpec {
             || trusted.is_some()
     }
 
-    fn block(&mut self, block: &Block, place: Place, expander: &mut Expander) -> Result<()> {
+    fn block(
+        &mut self,
+        block: &Block,
+        place: Place,
+        visible: &mut Visible,
+        expander: &mut Expander,
+    ) -> Result<()> {
+        let outer = visible.names.len();
         let mut pending_use: Option<(Name, Span)> = None;
         let dangling = |span| {
             fail(
@@ -114,7 +171,9 @@ impl FunctionSpec {
                     self.is_annotated = true;
                     let mut parser = Parser::new(lex_annotation(annotation)?, Dialect::Annotation);
                     for (mut clause, span) in parser.clauses()? {
-                        expander.clause(&mut clause)?;
+                        let names = visible.to(&clause, place, outer);
+                        expander.clause(&mut clause, names)?;
+                        visible.names.extend(declared_ghosts(&clause));
                         match clause {
                             Clause::Use(region) => {
                                 if let Some((_, earlier)) = pending_use.replace((region.name, span))
@@ -142,11 +201,17 @@ impl FunctionSpec {
                         _ => Place::Branch,
                     };
                     for block in inner_blocks(stmt) {
-                        self.block(block, inner, expander)?;
+                        self.block(block, inner, visible, expander)?;
                     }
                 }
             }
+            if let Some(id) = declared_local(stmt) {
+                visible
+                    .names
+                    .push(visible.function[id].name.as_str().into());
+            }
         }
+        visible.names.truncate(outer);
         pending_use.map_or(Ok(()), |(_, span)| dangling(span))
     }
 

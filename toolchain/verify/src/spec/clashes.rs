@@ -1,7 +1,8 @@
 //! Refuses declarations of the program that would change what a model's text means.
 
 use super::load::Loader;
-use crate::syntax::ast::{Declaration, Ident};
+use super::macros::Usage;
+use crate::syntax::ast::{Declaration, Ident, Macro};
 use pancake_lang::diagnostic::Diagnostic;
 use pancake_lang::program::Program;
 use pancake_lang::source::Span;
@@ -73,25 +74,33 @@ impl Loader<'_> {
             all.partition(|name| self.model_files.contains(&name.span.file))
         };
         let (models_callables, own_callables) = split(callables);
-        let (models_values, own_values) = split(values);
-        let mut errors = Vec::new();
+        let (_, own_values) = split(values);
+        let (mut errors, mut clashes) = (Vec::new(), Vec::new());
 
-        let is_replaced_call = |own: &&&Ident| {
-            REPLACEABLE.contains(&&*own.name)
-                && self.called_by_models.contains(&own.name)
-                && !models_callables.iter().any(|its| its.name == own.name)
-        };
-        let amount = declarations.iter().filter_map(|own| match own {
-            Declaration::Macro(definition) => Some(&definition.name),
-            _ => None,
-        });
-        let amount = amount.filter(|own| {
-            &*own.name == "read" && self.models_say_read && !self.is_in_model(own.span)
-        });
-        let replaced = own_callables.iter().filter(is_replaced_call).copied();
-        for Ident { name, span } in replaced.chain(amount) {
+        let built_in = |Ident { name, span }: &Ident| {
             let message = format!("`{name}` is built in, and a model uses it");
-            errors.push(clash(message, *span).help("give this one another name"));
+            clash(message, *span).help("give this one another name")
+        };
+        for own in own_callables {
+            if !REPLACEABLE.contains(&&*own.name)
+                || models_callables.iter().any(|its| its.name == own.name)
+            {
+                continue;
+            }
+            if self.called_by_models.contains(&own.name) {
+                errors.push(built_in(own));
+            } else {
+                // A template may yet paste the name together.
+                clashes.push((Usage::Called(own.name.clone()), built_in(own)));
+            }
+        }
+        for declaration in declarations {
+            if let Declaration::Macro(Macro { name, .. }) = declaration
+                && &*name.name == "read"
+                && !self.is_in_model(name.span)
+            {
+                clashes.push((Usage::Alone(name.name.clone()), built_in(name)));
+            }
         }
 
         // Two variables of one name are found with the other duplicates.
@@ -99,14 +108,16 @@ impl Loader<'_> {
         let globals = program.globals.iter().map(|own| (&*own.name, own.span));
         let own_values = own_values.iter().map(|own| (&*own.name, own.span));
         for (name, span) in own_values.chain(globals) {
-            let is_function = own_functions.iter().any(|own| own.span == span);
-            let rivals = match is_function {
-                true => &models_values,
-                false => &models_functions,
+            let Some(rival) = models_functions.iter().find(|its| *its.name == *name) else {
+                continue;
             };
-            if let Some(rival) = rivals.iter().find(|its| *its.name == *name) {
-                let error = clash(format!("`{name}` is declared twice"), span);
-                errors.push(error.label(rival.span, "first here"));
+            let error = clash(format!("`{name}` is declared twice"), span);
+            let error = error.label(rival.span, "first here");
+            if own_functions.iter().any(|own| own.span == span) {
+                errors.push(error);
+            } else {
+                // A variable hides the function only where that stands without parentheses.
+                clashes.push((Usage::Alone(rival.name.clone()), error));
             }
         }
 
@@ -125,6 +136,7 @@ impl Loader<'_> {
             }
         }
         self.errors.extend(errors);
+        self.clashes = clashes;
     }
 
     fn is_method(&self, name: &Ident) -> bool {

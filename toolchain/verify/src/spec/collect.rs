@@ -2,7 +2,7 @@
 
 use super::clashes::{callables, values};
 use super::load::Loader;
-use super::macros::Expander;
+use super::macros::{Expander, Usage};
 use super::{FunctionSpec, Spec, Ty, Variable, VariableKind};
 use crate::Options;
 use crate::error::{Result, fail};
@@ -97,6 +97,7 @@ impl Spec {
             mut declarations,
             model_files,
             mut errors,
+            clashes,
             ..
         } = Loader::load(program, sources, options);
         let mut expander = Expander::new(&model_files);
@@ -132,6 +133,19 @@ impl Spec {
         declarations.sort_by_key(|declaration| !matches!(declaration, Declaration::Domain(_)));
         for declaration in declarations {
             keep(spec.add(declaration));
+        }
+        let clashes = clashes.into_iter();
+        let real = clashes.filter(|(usage, _)| expander.used_by_models.contains_key(usage));
+        errors.extend(real.map(|(_, error)| error));
+        for (usage, &span) in &expander.used_by_models {
+            if let Usage::Alone(name) = usage
+                && spec.defines.contains_key(name)
+                && !expander.top_level.contains(name)
+                && !names.values.0.contains_key(name)
+            {
+                let name = name.clone();
+                spec.defines_in_models.push(Ident { name, span });
+            }
         }
         let heap = Ident {
             name: "heap".into(),

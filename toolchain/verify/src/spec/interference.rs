@@ -1,7 +1,7 @@
 //! What the program does to its models other than through events, which only a reader can judge.
 
 use super::{FunctionSpec, Mention, Method, Spec};
-use crate::syntax::ast::{ExprKind, Stmt, StmtKind, Verb};
+use crate::syntax::ast::{ExprKind, Ident, Stmt, StmtKind, Verb};
 use pancake_lang::source::Span;
 
 impl Spec {
@@ -58,6 +58,11 @@ impl Spec {
                     list.push((place.span, text));
                 }
             });
+        }
+        for Ident { name, span } in &self.defines_in_models {
+            let value = &self.defines[name];
+            let text = format!("the program's `#define {name} {value}` is right for the models");
+            list.push((*span, text));
         }
         // Where the models say what lies where, one more range can lead an access round their rules.
         let (of_models, own): (Vec<_>, Vec<_>) = self

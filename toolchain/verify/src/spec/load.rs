@@ -1,5 +1,6 @@
 //! Reads the top-level declarations of the models and of the program.
 
+use super::macros::Usage;
 use crate::Options;
 use crate::error::Result;
 use crate::syntax::ast::{Declaration, Ident, Name};
@@ -36,11 +37,11 @@ pub struct Loader<'a> {
     seen: HashSet<PathBuf>,
     /// The names that stand before a parenthesis in a model.
     pub(super) called_by_models: HashSet<Name>,
-    /// Some model has `read` as an amount of permission.
-    pub(super) models_say_read: bool,
     pub declarations: Vec<Declaration>,
     pub model_files: BTreeSet<FileId>,
     pub errors: Vec<Diagnostic>,
+    /// Each is an error if a model turns out to use a name so.
+    pub clashes: Vec<(Usage, Diagnostic)>,
 }
 
 impl<'a> Loader<'a> {
@@ -51,10 +52,10 @@ impl<'a> Loader<'a> {
             templates: Templates::default(),
             seen: HashSet::new(),
             called_by_models: HashSet::new(),
-            models_say_read: false,
             declarations: Vec::new(),
             model_files: BTreeSet::new(),
             errors: Vec::new(),
+            clashes: Vec::new(),
         };
         for path in &options.models {
             let result = loader.model(path, None);
@@ -77,12 +78,9 @@ impl<'a> Loader<'a> {
 
     fn parse_model(&mut self, tokens: Vec<Token>) -> Result<()> {
         for pair in tokens.windows(2) {
-            match (&pair[0].kind, &pair[1].kind) {
-                (TokenKind::Name(name), TokenKind::Symbol("(")) => {
-                    self.called_by_models.insert(name.clone());
-                }
-                (TokenKind::Name(name), _) => self.models_say_read |= &**name == "read",
-                _ => {}
+            if let (TokenKind::Name(name), TokenKind::Symbol("(")) = (&pair[0].kind, &pair[1].kind)
+            {
+                self.called_by_models.insert(name.clone());
             }
         }
         self.parse(Parser::new(tokens, Dialect::Model))

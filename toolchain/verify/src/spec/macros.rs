@@ -6,9 +6,16 @@ use crate::syntax::ast::{
     StmtKind,
 };
 use pancake_lang::source::{FileId, Span};
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 const MAX_NODES: usize = 2_000_000;
+
+/// How a text uses a name that it does not bind.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum Usage {
+    Alone(Name),
+    Called(Name),
+}
 
 pub struct Expander<'a> {
     pub macros: HashMap<Name, Macro>,
@@ -17,6 +24,10 @@ pub struct Expander<'a> {
     pub model_files: &'a BTreeSet<FileId>,
     /// The state and the constants that any text may name.
     pub top_level: HashSet<Name>,
+    /// What the models' text uses once templates are filled in, each with its first place.
+    pub used_by_models: BTreeMap<Usage, Span>,
+    /// The variables that the clause being expanded sees, and where its own part of `bound` starts.
+    around: (Vec<Name>, usize),
     /// Names in scope. Those with a replacement belong to the macro being expanded.
     bound: Vec<(Name, Option<Expr>)>,
     /// For each macro being expanded: where its part of `bound` starts, its name, and its use.
@@ -32,6 +43,8 @@ impl<'a> Expander<'a> {
             aliases,
             model_files,
             top_level,
+            used_by_models: BTreeMap::new(),
+            around: Default::default(),
             bound: Vec::new(),
             active: Vec::new(),
             nodes: 0,
@@ -75,8 +88,10 @@ impl<'a> Expander<'a> {
         }
     }
 
-    pub fn clause(&mut self, clause: &mut Clause) -> Result<()> {
-        match clause {
+    /// `visible` has the variables that the clause can name.
+    pub fn clause(&mut self, clause: &mut Clause, visible: &[Name]) -> Result<()> {
+        self.around = (visible.into(), self.bound.len());
+        let result = match clause {
             Clause::Requires(expr) | Clause::Ensures(expr) | Clause::Invariant(expr) => {
                 self.expr(expr)
             }
@@ -86,7 +101,9 @@ impl<'a> Expander<'a> {
                 .iter_mut()
                 .try_for_each(|stmt| self.statement(stmt)),
             _ => Ok(()),
-        }
+        };
+        self.around = Default::default();
+        result
     }
 
     fn member<Body>(
@@ -137,17 +154,26 @@ impl<'a> Expander<'a> {
     /// In Viper a macro sees the variables around its use, but a model's must not see the program's
     /// in place of the state that it names.
     fn refuse_capture(&self, name: &Name, span: Span) -> Result<()> {
+        let (visible, own) = &self.around;
         if let Some((start, used, place)) = self.active.first()
             && self.model_files.contains(&span.file)
             && !self.model_files.contains(&place.file)
             && self.top_level.contains(name)
-            && self.lookup(name).is_none()
-            && self.bound[..*start].iter().any(|(local, _)| local == name)
+            && (visible.contains(name)
+                || self.bound[*own..*start]
+                    .iter()
+                    .any(|(local, _)| local == name))
         {
             let message = format!("a local variable hides the `{name}` that macro `{used}` means");
             return fail("duplicate", *place, message);
         }
         Ok(())
+    }
+
+    fn note(&mut self, usage: Usage, span: Span) {
+        if self.model_files.contains(&span.file) {
+            self.used_by_models.entry(usage).or_insert(span);
+        }
     }
 
     fn count(&mut self, nodes: usize, span: Span) -> Result<()> {
@@ -183,8 +209,12 @@ impl<'a> Expander<'a> {
                     .iter_mut()
                     .for_each(|binder| self.bind(&mut binder.name));
             }
-            ExprKind::Name(name) => self.refuse_capture(name, expr.span)?,
+            ExprKind::Name(name) if self.lookup(name).is_none() => {
+                self.refuse_capture(name, expr.span)?;
+                self.note(Usage::Alone(name.clone()), expr.span);
+            }
             ExprKind::Call(name, _) => {
+                self.note(Usage::Called(name.clone()), expr.span);
                 let aliases =
                     &self.aliases[usize::from(self.model_files.contains(&expr.span.file))];
                 *name = aliases.get(name).unwrap_or(name).clone();

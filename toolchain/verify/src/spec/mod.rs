@@ -82,6 +82,8 @@ pub struct Spec {
     pub defines: HashMap<Name, Expr>,
     /// Those whose outermost operator is in no parentheses, and so may bind to what is around it.
     pub open_defines: BTreeSet<Name>,
+    /// Those that a model names, each where it first does.
+    pub defines_in_models: Vec<Ident>,
     pub predicates: BTreeMap<Name, Member<Expr>>,
     pub functions: BTreeMap<Name, Member<Expr>>,
     pub methods: BTreeMap<Name, Method>,
@@ -164,7 +166,7 @@ impl Spec {
         let has_the_form =
             |method: &Method| match method.parameters.iter().filter(is_integer).count() {
                 0 | 4 => name.starts_with("ffi") || self.unprefixed_foreign.contains(name),
-                1 => name.starts_with("load_"),
+                1 => name.starts_with("load_") && !method.results.is_empty(),
                 2 => name.starts_with("store_"),
                 _ => false,
             };

@@ -53,7 +53,8 @@ impl Templates {
 
     pub(super) fn instantiate(&mut self, parser: &mut Parser) -> Result<Vec<Declaration>> {
         let Ident { name, span } = parser.ident()?;
-        let arguments = parser.list(["(", ")"], |parser| balanced_until(parser, &[",", ")"]))?;
+        let mut arguments =
+            parser.list(["(", ")"], |parser| balanced_until(parser, &[",", ")"]))?;
         let Some(template) = self.defined.get(&name).cloned() else {
             return fail(
                 "unknown-name",
@@ -67,8 +68,8 @@ impl Templates {
         }
         if template.dialect == Dialect::Model && parser.dialect != Dialect::Model {
             arguments
-                .iter()
-                .try_for_each(|own| refuse_loose_tokens(own, span))?;
+                .iter_mut()
+                .try_for_each(|own| enclose(own, span))?;
         }
         self.instances += 1;
         if self.nesting == MAX_NESTING || self.instances > MAX_INSTANCES {
@@ -91,21 +92,24 @@ impl Templates {
 }
 
 /// The program may fill in a model's template, but not add statements or declarations to it.
-fn refuse_loose_tokens(argument: &[Token], span: Span) -> Result<()> {
-    let end = Token {
-        kind: TokenKind::End,
-        span,
-    };
-    let tokens = paste([argument, &[end]].concat())?;
+fn enclose(argument: &mut Vec<Token>, span: Span) -> Result<()> {
+    let token = |kind| Token { kind, span };
+    let tokens = paste([&argument[..], &[token(TokenKind::End)]].concat())?;
     let parser = || Parser::new(tokens.clone(), Dialect::Model);
     let is_type = |mut parser: Parser| parser.ty().is_ok() && parser.at_end();
     if argument.len() == 1 || parser().is_one_operand() || is_type(parser()) {
         return Ok(());
     }
+    let is_expression = |mut parser: Parser| parser.expression().is_ok() && parser.at_end();
+    if is_expression(parser()) {
+        argument.insert(0, token(TokenKind::Symbol("(")));
+        argument.push(token(TokenKind::Symbol(")")));
+        return Ok(());
+    }
     fail(
         "syntax",
         span,
-        "an argument must be a name, a type, or an expression in parentheses",
+        "an argument must be a name, a type or an expression",
     )
 }
 

@@ -155,3 +155,21 @@ twins! {
             "if x == n { x = x ^ 1; }".repeat(24))
         => "invariant", "on entry";
 }
+
+/// Unlike a global, a model's field can pass between the module and its caller.
+#[test]
+fn an_export_that_requires_a_models_field_asks_its_caller_for_it() {
+    let [right, wrong] = crate::harness::variants(
+        "var on = 0; /@ model field dev invariant on ==> acc(dev.count) @/
+        export fun start() { /@ requires acc(dev.count) @/ on = 1; return 0; }
+        export fun stop() { /@ ensures retval ==> acc(dev.count) @/ var was = on; [[on = 0; ~ ]] return was; }
+        --- model
+        field count: Int",
+    );
+    let outcome = crate::harness::run(&right);
+    outcome.assert_proved();
+    let mut functions = outcome.report.functions.iter();
+    let start = functions.find(|own| own.name == "start").unwrap();
+    assert_eq!(start.caller_guarantees, ["acc(dev.count)"]);
+    crate::harness::run(&wrong).assert_rejected("postcondition", "more permission");
+}

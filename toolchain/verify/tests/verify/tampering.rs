@@ -52,7 +52,74 @@ twins! {
         --- model
         ghost var sent: Int := 0
         template port(LIMIT) { shared w u32 data[8] method store_data(addr: Int, value: Int) { assert value <= LIMIT } }"
-        => "syntax", "in parentheses";
+        => "syntax", "a type or an expression";
+    nor_split_an_operand_of_it:
+        "/@ instance port(4 + 5) @/ fun main() { !st32 8, [[2 ~ 3]]; return 0; }
+        --- model
+        template port(COST) { shared w u32 data[8] method store_data(addr: Int, value: Int) { assert value * COST <= 18 } }"
+        => "assertion", "<= 18";
+    a_built_in_that_a_template_pastes_cannot_be_redefined:
+        "/@ instance port(8) function [[small ~ bounded8]](n: Int): Bool { true } @/ fun put() { !st32 8, [[255 ~ 256]]; return 0; }
+        --- model
+        template port(BITS) { shared w u32 data[8] method store_data(addr: Int, value: Int) requires bounded##BITS(value) }"
+        => "duplicate", "`bounded8` is built in";
+    nor_can_an_amount_of_permission:
+        "var level = 0; /@ define [[nothing ~ read]] none @/
+        fun put() { /@ requires acc(gv.level, [[1/2 ~ none]]) @/ @look(0, 0, 0, 0); return 0; }
+        --- model
+        method ffilook() requires acc(gv.level, read)" => "duplicate", "`read` is built in";
+    a_global_may_share_a_name_that_models_only_call:
+        "var limit = 99; /@ shared w u32 port[8] @/ fun main() { !st32 8, [[9 ~ limit]]; return 0; }
+        --- model
+        function limit(): Int { 9 }
+        method store_port(addr: Int, value: Int) requires value <= limit()" => "precondition", "value <= limit()";
+    a_function_may_share_the_name_of_a_models_variable:
+        "/@ shared w u32 port[8] function limit(): Int { 99 } @/ fun main() { !st32 8, [[9 ~ 99]]; return 0; }
+        --- model
+        ghost var limit: Int := 9
+        method store_port(addr: Int, value: Int) requires value <= limit" => "precondition", "value <= limit";
+    a_local_that_is_out_of_scope_captures_nothing:
+        "/@ shared w u32 port[8] @/
+        fun start(n) {
+            !st32 8, [[1 ~ 2]];
+            if n { var state = 1; /@ ghost var state: Int @/ }
+            /@ assert RUNNING @/
+            while n { var state = 1; /@ invariant RUNNING @/ n = n - state; }
+            var state = 1;
+            /@ ensures RUNNING @/
+            return state;
+        }
+        --- model
+        ghost var state: Int := 0
+        define RUNNING (state == 1)
+        method store_port(addr: Int, value: Int) { state := value }" => "assertion", "state == 1";
+    a_models_helper_may_be_named_like_an_event:
+        "fun main() { /@ ghost load_defaults([[1 ~ 2]]) ghost record() assert entries[1] == 7 @/ return 0; }
+        --- model
+        ghost var entries: Array
+        ghost var next: Int
+        method load_defaults(start: Int) { next := start }
+        method store_entry(index: Int, value: Int) { entries[index] := value }
+        method record() { store_entry(next, 7) }" => "assertion", "entries[1] == 7";
+}
+
+#[test]
+fn no_kind_of_variable_captures_a_name_in_a_models_macro() {
+    for function in [
+        "f(state) { /@ requires RUNNING @/",
+        "f(state) { /@ assert RUNNING @/",
+        "f() { var state = one(); /@ assert RUNNING @/",
+        "f() { var 2 state = __add_with_carry__(0, 1, 0); /@ assert RUNNING @/",
+        "f(n) { var state = 1; while n { /@ invariant RUNNING @/ }",
+        "f(n) { /@ ghost var state: Int := 1 @/ if n { /@ assert RUNNING @/ }",
+        "f() { /@ ensures let state == (1) in RUNNING @/",
+    ] {
+        let model = "--- model\nghost var state: Int define RUNNING (state == 1)";
+        run(&format!(
+            "fun one() {{ return 1; }} fun {function} return 0; }} {model}"
+        ))
+        .assert_rejected("duplicate", "hides the `state`");
+    }
 }
 
 fn places_of(report: &Report, text: &str) -> Vec<String> {
@@ -89,4 +156,19 @@ method harmless() { assert count == 0 }");
     assert_eq!(places("`harmless`"), [""; 0]);
     assert_eq!(places("`quiet` lies at `68`"), ["test.pnk:1:17"]);
     assert_eq!(places("lies at `64`"), [""; 0]);
+}
+
+#[test]
+fn a_define_that_a_model_names_is_listed() {
+    let outcome = run("#define LAST (4 * 8)
+#define OWN 1
+#define SPARE 2
+/@ shared w u8 port[8] @/ fun put() { !st8 8, LAST - SPARE; return 0; }
+--- model
+define OWN 0
+method store_port(addr: Int, SPARE: Int) requires OWN <= SPARE <= LAST");
+    outcome.assert_proved();
+    let listed = |text| places_of(&outcome.report, text).len();
+    assert_eq!(listed("`#define LAST 4 * 8`"), 1);
+    assert_eq!(listed("`#define"), 1);
 }
