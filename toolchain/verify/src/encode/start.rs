@@ -7,6 +7,7 @@ use super::members::bind_all;
 use super::scope::Scope;
 use crate::error::Result;
 use crate::logic::{Term, Traits};
+use crate::spec::Mention::{Memory, Owns, OwnsMemory, Reads};
 use crate::spec::VariableKind;
 use crate::syntax::ast::{Expr, ExprKind};
 use crate::viper::Action;
@@ -23,6 +24,10 @@ impl<'a> Encoder<'a, '_> {
             entry: &scope,
             wraps: false,
         };
+        // The initialisers may read local memory, and need what is assumed of it.
+        let facts = self.spec.initially.iter();
+        let (before, after): (Vec<_>, Vec<_>) = facts.partition(|it| self.is_about_memory(it));
+        self.assume_at_start(&before)?;
         self.initialising = true;
         for variable in &self.spec.variables {
             let words = match &variable.kind {
@@ -44,15 +49,29 @@ impl<'a> Encoder<'a, '_> {
         }
         self.initialising = false;
         self.accesses.clear();
-        for fact in &self.spec.initially {
+        self.assume_at_start(&after)
+    }
+
+    /// It reads local memory, and no other state.
+    fn is_about_memory(&self, fact: &Expr) -> bool {
+        let mentions = self.spec.mentions(fact, Vec::new());
+        let mut read = mentions.iter().filter_map(|mention| match mention {
+            Reads(index) => Some(self.spec.variables[*index].is_memory()),
+            Memory => Some(true),
+            _ => None,
+        });
+        read.next() == Some(true) && read.all(|is_memory| is_memory)
+    }
+
+    fn assume_at_start(&mut self, facts: &[&'a Expr]) -> Result<()> {
+        for fact in facts {
             self.refuse_program_state(fact)?;
-            self.suppose(fact, &scope, Action::Believe)?;
+            self.suppose(fact, &Scope::default(), Action::Believe)?;
         }
         Ok(())
     }
 
     fn refuse_program_state(&self, fact: &Expr) -> Result<()> {
-        use crate::spec::Mention::{Owns, OwnsMemory};
         if self
             .spec
             .mentions(fact, Vec::new())

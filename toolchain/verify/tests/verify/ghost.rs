@@ -101,6 +101,8 @@ twins! {
         "/@ ghost const size: Int  axiom size % 2 == 0  axiom size % 4 == [[2 ~ 1]] @/" => "vacuous", "axioms";
     a_contradictory_initial_state_is_vacuous:
         "/@ ghost var on: Bool := false  initially [[! ~ ]]on @/" => "vacuous", "`on`";
+    initialisers_know_what_is_assumed_of_local_memory:
+        "var next = (lds 1 @base) + 1; /@ initially heap[ [[0 ~ 1]] ] < 9 @/" => "overflow", "test.pnk:1";
     names_may_be_vipers_keywords:
         "var domain = 1; var both = 2;
         /@ function get(method: Int): Int requires true { method + both } ghost var i1: Int := 0 @/

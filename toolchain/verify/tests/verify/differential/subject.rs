@@ -235,6 +235,7 @@ impl Subject {
         if self.inputs == Inputs::Plain {
             let words = self.case.heap_bytes as usize / 8;
             main = format!("st @base, <{}>; {main}", vec!["0"; words].join(", "));
+            options.timeout = 4 * PATIENCE;
         } else {
             (options.resource_limit, options.timeout) = (RESOURCE_LIMIT, PATIENCE);
         }
