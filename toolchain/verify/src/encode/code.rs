@@ -184,6 +184,18 @@ impl Encoder<'_, '_> {
             b,
         ) = (self.exact(left, frame), self.exact(right, frame));
         steps.extend(b.steps);
+        let constants = self.logic.constant(a).zip(self.logic.constant(b.value));
+        let folded = constants.map(|(a, b)| match op {
+            BinaryOp::Add => a.overflowing_add(b),
+            BinaryOp::Sub => a.overflowing_sub(b),
+            _ => a.overflowing_mul(b),
+        });
+        // A constant too large for the simplifier is no word, and only its low bits can matter.
+        if let Some((low_bits, true)) = folded {
+            steps.push((self.logic.int(WORD_LIMIT), *op, expr.span));
+            let value = self.logic.int(low_bits.rem_euclid(WORD_LIMIT));
+            return Exact { value, steps };
+        }
         let mut value = match op {
             BinaryOp::Add => self.logic.add(a, b.value),
             BinaryOp::Sub => self.logic.subtract(a, b.value),

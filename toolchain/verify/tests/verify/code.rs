@@ -12,6 +12,11 @@ twins! {
         "fun same(a, b) { /@ requires b <= a @/ return [[a - b + b ~ a + b - b]]; }" => "overflow", "addition";
     an_initialiser_overflows:
         "var start = 3; var before = start - [[3 ~ 4]];" => "overflow", "subtraction";
+    a_product_of_large_constants_wraps_to_a_constant:
+        "fun main() {
+            /@ ensures retval == 0xa7b459162ab6d1b0 @/ [[/@ wrapping @/ ~ ]]
+            var k = 0x964542709ea8a305; return (k * -1) ^ (k * -3) * -5;
+        }" => "overflow", "multiplication";
     a_mask_allows_wrapping:
         "fun length(tail, head) {
             /@ ensures (head + retval) % 65536 == tail % 65536 && retval < 65536 @/
