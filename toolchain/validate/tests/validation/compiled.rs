@@ -40,18 +40,26 @@ fn compile_and_validate(subject: &Subject, abi: Abi) -> Result<Validated, Reject
 
 #[test]
 fn generated_programs_validate() {
-    let (mut count, mut with_solver) = (0, 0);
-    for seed in seeds(250) {
+    let (seeds, mut with_solver, mut rejected) = (seeds(250), 0, Vec::new());
+    let count = seeds.end - seeds.start;
+    for seed in seeds {
         let abi = ABIS[[0, 0, 0, 1, 0, 0, 1, 2][seed as usize % 8]];
         let subject = Subject::varied(seed);
-        let validated = compile_and_validate(&subject, abi).unwrap_or_else(|rejection| {
-            let smaller = shrink(&subject.case, |it| compile_and_validate(it, abi).is_err());
-            panic!("seed {seed}, {abi:?}: {rejection}\n{smaller}")
-        });
-        count += 1;
-        with_solver += u64::from(validated.solver_queries > 0);
+        match compile_and_validate(&subject, abi) {
+            Ok(validated) => with_solver += u64::from(validated.solver_queries > 0),
+            // Shrinking takes minutes where Z3 is asked, so it is kept for a seed on its own.
+            Err(rejection) if count == 1 => {
+                let smaller = shrink(&subject.case, |it| compile_and_validate(it, abi).is_err());
+                panic!("seed {seed}, {abi:?}: {rejection}\n{smaller}")
+            }
+            Err(rejection) => {
+                println!("seed {seed}, {abi:?}: {rejection}");
+                rejected.push(seed);
+            }
+        }
     }
     println!("{with_solver} of {count} programs needed Z3");
+    assert!(rejected.is_empty(), "seeds {rejected:?}");
     assert!(
         with_solver <= 1 + count / 50,
         "{with_solver} of {count} programs needed Z3"
