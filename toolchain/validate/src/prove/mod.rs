@@ -148,6 +148,10 @@ impl<'a> Prover<'a> {
         }
         let (mut shared, other) = (self.terms.cone(&[a]), self.terms.cone(&[b]));
         shared.retain(|&it| other.binary_search(&it).is_ok() && it != a && it != b);
+        // One side may reach the same term through another constant, so offsets stay in sight.
+        let is_offset =
+            |node: &Node| matches!(node, Node::Sum(_, parts) if matches!(parts[..], [(_, 1)]));
+        shared.retain(|&it| !is_offset(self.terms.node(it)));
         self.always_equal(a, b, &shared)
     }
 
@@ -253,7 +257,8 @@ impl<'a> Prover<'a> {
         let cell = self.terms.cell(anywhere, 1);
         let [a, b] = [a, b].map(|memory| self.terms.load(memory, cell));
         let goal = self.terms.equal(a, b);
-        self.proves(facts, goal)
+        // Samples do not tell memories apart, so most guesses about them are wrong, and slow for Z3.
+        self.proves_alone(facts, goal) || !self.solver.is_guessing && self.ask_solver(facts, goal)
     }
 
     fn by_cases(&mut self, facts: &Facts, goal: Term, depth: u32, deadline: u64) -> bool {

@@ -25,23 +25,27 @@ pub(crate) struct Solver {
     pub failure: Option<String>,
     /// Whether the proof could do without what is being asked.
     pub is_guessing: bool,
-    /// The unknowns of the current attempt: obligations, then guesses.
-    recent_unknowns: [u64; 2],
+    /// The unknowns of the current attempt: obligations, whole guesses, and guesses with opaque parts.
+    recent_unknowns: [u64; 3],
     /// Whether each script was refuted. A loop is run several times, and asks the same again.
     answers: FxHashMap<String, bool>,
 }
 
 impl Solver {
     pub fn renew_patience(&mut self) {
-        self.recent_unknowns = [0; 2];
+        self.recent_unknowns = [0; 3];
         self.answers.clear();
     }
 
     /// Whether Z3 proved that the claims cannot all hold. Of the sorted `opaque` terms it is
     /// told only the known bits.
     pub fn refutes(&mut self, terms: &mut Terms, claims: &[Term], opaque: &[Term]) -> bool {
-        let kind = usize::from(self.is_guessing);
-        let (limit, patience) = [FOR_OBLIGATIONS, FOR_GUESSES][kind];
+        // The last kind is small, and must not go unasked because large ones were too hard.
+        let (kind, (limit, patience)) = match (self.is_guessing, opaque) {
+            (false, _) => (0, FOR_OBLIGATIONS),
+            (true, []) => (1, FOR_GUESSES),
+            (true, _) => (2, FOR_GUESSES),
+        };
         if self.failure.is_some() || self.recent_unknowns[kind] == patience {
             return false;
         }
