@@ -66,10 +66,10 @@ pub struct FunctionReport {
 pub enum AssumptionKind {
     /// A function marked `trusted`.
     Trusted,
-    /// An `assume` or `inhale` in the program, what the program does to a model outside its events,
-    /// or a check for vacuity that the solver did not finish.
+    /// An `assume` or `inhale` in the program, or a check for vacuity that the solver did not finish.
     Assume,
-    /// A method that stands for an event or has no body, or an `assume` in a model.
+    /// A method that stands for an event or has no body, an `assume` in a model, or what the program
+    /// does to a model outside its events.
     Model,
     /// An axiom, or the postcondition of a function that has no body.
     Axiom,

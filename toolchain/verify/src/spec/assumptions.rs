@@ -62,7 +62,7 @@ impl Spec {
             add(Kind::Model, Some(method.name.span), text);
         }
         for (span, text) in self.interference() {
-            add(Kind::Assume, Some(span), text);
+            add(Kind::Model, Some(span), text);
         }
         for foreign in program
             .foreign
