@@ -11,6 +11,7 @@
 #include <sys/mman.h>
 #include <sys/time.h>
 #include <ucontext.h>
+#include <unistd.h>
 
 enum { START, LOAD, STORE, BARRIER, FOREIGN, RETURNED, FAULTED, CHANGED, CRASHED, CLOBBERED };
 enum { MOST_RECORDS = 200000, MOST_CPU_SECONDS = 5 };
@@ -257,7 +258,7 @@ static void run_subject(void)
     free(before);
 }
 
-int main(void)
+int main(int argument_count, char **arguments)
 {
     static char signal_stack[1 << 17], output[1 << 16];
     setvbuf(stdout, output, _IOFBF, sizeof output);
@@ -269,6 +270,10 @@ int main(void)
     }
     void *device = (void *)DEVICE_START;
     if (mmap(device, DEVICE_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != device) {
+        /* Linux starts the C heap at a random address, which is now and then this one. */
+        if (argument_count == 1) {
+            execl(arguments[0], arguments[0], "again", (char *)0);
+        }
         fputs("cannot reserve the device's addresses\n", stderr);
         return 1;
     }
